@@ -1,0 +1,1 @@
+"""Streaming blocks for delay-phase precoding in wideband THz massive MIMO."""

@@ -1,0 +1,33 @@
+"""The ways in which unsquint refuses, fails or warns.
+
+Messages put a setting's name in backticks, as in "`ttds` 12 does not divide `tx_antennas` 256".
+The command line shows those as flags, so one text serves scripts and the shell.
+"""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A setting, a file or a wiring cannot work. The message names the cause and the cure."""
+
+
+class RunError(RuntimeError):
+    """Something failed after the work had begun."""
+
+
+class UnsquintWarning(UserWarning):
+    """The work goes on, but its result may not be what was meant."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, UnsquintWarning, stacklevel=2)
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The refusal of a name, with the closest known one or else all of them."""
+    names = list(known)
+    close = difflib.get_close_matches(str(name).lower(), names, n=1)
+    cure = f"did you mean {close[0]}?" if close else f"choose from {', '.join(names)}"
+    return InputError(f'unknown {kind} "{name}"; {cure if names else "there are none"}')

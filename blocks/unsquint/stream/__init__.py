@@ -1,0 +1,6 @@
+"""Blocks, ports and the runtime that connects them over ZeroMQ. Knows nothing of radio."""
+
+from unsquint.stream.block import END, Block
+from unsquint.stream.ports import Input, Output
+
+__all__ = ["END", "Block", "Input", "Output"]
