@@ -1,0 +1,1 @@
+"""Kernels that several blocks use: SIMD values, phasors, small matrices and noise."""

@@ -1,0 +1,76 @@
+"""Products with the analog precoder, A_k[t, c] = phases[t, c] exp(-j2π f_k delays[t // M, c]).
+
+A_k is never stored for all subcarriers.
+"""
+
+import numpy as np
+
+from unsquint.numerics.elementary import ANCHOR_EVERY, cis
+from unsquint.numerics.jit import Array, kernel
+from unsquint.numerics.lanes import LANES, bank, conj, filled, fma, get, load, put, store, total
+from unsquint.numerics.rows import four_rows, four_zeros
+
+
+@kernel
+def through_analog(x: Array, phases: Array, delays: Array, lowest: float, spacing: float) -> Array:
+    """The stack of x_k A_k for x (K, rows, N_T), with f_k = lowest + k spacing."""
+    subcarriers, rows, antennas = x.shape
+    lines, chains = delays.shape
+    result = np.empty((rows, chains, subcarriers), np.complex128)
+    tiles, subarray = (antennas + LANES - 1) // LANES, antennas // lines
+    shifts, lags = np.empty((chains, antennas), np.complex64), np.empty((chains, antennas))
+    for c in range(chains):
+        for line in range(lines):
+            for t in range(line * subarray, (line + 1) * subarray):
+                shifts[c, t], lags[c, t] = phases[t, c], -delays[line, c]
+    beams, steps = bank(chains * tiles, np.complex64), bank(chains * tiles, np.complex64)
+    for k in range(subcarriers):
+        for c in range(chains):
+            for tile in range(tiles):
+                slot = c * tiles + tile
+                if k % (ANCHOR_EVERY // 2):
+                    put(beams, slot, get(beams, slot) * get(steps, slot))
+                else:
+                    lag = load(lags, (c, tile * LANES))
+                    put(beams, slot, load(shifts, (c, tile * LANES)) * cis(lag * (lowest + k * spacing)))
+                    if k == 0:
+                        put(steps, slot, cis(lag * spacing))
+        for first in range(0, rows, 4):
+            r0, r1, r2, r3 = four_rows(first, rows)
+            for c in range(chains):
+                s0, s1, s2, s3 = four_zeros()
+                for tile in range(tiles):
+                    beam, t = get(beams, c * tiles + tile), tile * LANES
+                    s0, s1 = fma(load(x, (k, r0, t)), beam, s0), fma(load(x, (k, r1, t)), beam, s1)
+                    s2, s3 = fma(load(x, (k, r2, t)), beam, s2), fma(load(x, (k, r3, t)), beam, s3)
+                result[r0, c, k], result[r1, c, k] = total(s0), total(s1)
+                result[r2, c, k], result[r3, c, k] = total(s2), total(s3)
+    return result
+
+
+@kernel
+def update_analog_gram(gram: Array, phases: Array, lines: Array, first: int, last: int) -> None:
+    """Brings the stack of A_kᴴ A_k up to date for chains first ... last - 1.
+
+    `lines` holds the delay lines' phasors, (N_TTD, N_RF, K). Each subarray's phases are summed once for
+    all subcarriers, and in double precision, since a whitening amplifies the error.
+    """
+    count, chains, subcarriers = lines.shape
+    subarray = len(phases) // count
+    overlaps = np.empty(count, np.complex128)
+    for c in range(first, last):
+        for d in range(chains):
+            if first <= d < c:
+                continue
+            for line in range(count):
+                overlap = 0j
+                for t in range(line * subarray, (line + 1) * subarray):
+                    overlap += np.complex128(phases[t, c]).conjugate() * phases[t, d]
+                overlaps[line] = overlap
+            for k in range(0, subcarriers, LANES):
+                entry = filled(0j)
+                for line in range(count):
+                    turn = conj(load(lines, (line, c, k))) * load(lines, (line, d, k))
+                    entry = fma(overlaps[line], turn, entry)
+                store(gram, (c, d, k), entry)
+                store(gram, (d, c, k), conj(entry))
