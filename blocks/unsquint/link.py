@@ -101,6 +101,11 @@ class Link:
         return self.carrier if self.delay_stage == "rf" else 0.0
 
     @property
+    def delay_levels(self) -> int:
+        """How many delays a stepped line can take, 0 included; 1 for a line with no step."""
+        return int(self.max_delay / self.delay_step + 1e-6) + 1 if self.delay_step else 1
+
+    @property
     def stream_snr(self) -> float:
         """Linear SNR that each stream sees."""
         return float(10 ** (self.snr_db / 10) / self.streams)

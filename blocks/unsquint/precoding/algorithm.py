@@ -1,0 +1,26 @@
+"""What a precoding algorithm is: a frozen dataclass of options with a `design` method."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from unsquint.frames import Channel, Complex
+from unsquint.link import Link
+from unsquint.parameters import convert_parameters
+from unsquint.precoding.beams import Beams
+
+Random = Callable[[], np.random.Generator]
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    def __post_init__(self) -> None:
+        convert_parameters(self)
+
+    def check(self, link: Link) -> None:
+        """Refuses options that do not suit the link."""
+
+    def design(self, channel: Channel, link: Link, random: Random) -> Beams | Complex:
+        """The analog part, which then gets its best baseband; or a fully digital precoder (K, N_T, N_s)."""
+        raise NotImplementedError

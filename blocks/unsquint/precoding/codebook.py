@@ -1,0 +1,88 @@
+"""The paper's dictionaries, and its feasible codebook of phases and delays."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unsquint.errors import InputError, unknown
+from unsquint.frames import Channel, Complex, Indexes, Real
+from unsquint.link import Link
+from unsquint.parameters import parameter
+from unsquint.precoding.algorithm import Algorithm, Random
+from unsquint.precoding.beams import Beams, index_bits
+
+KINDS = ("feasible", "ideal", "flat")
+_PAPER_ATOMS = 1024
+
+
+def grid_sines(atoms: ArrayLike, size: int) -> Real:
+    """φ_g = -1 + (2g + 1) / G. The atom that serves a departure angle θ has φ = -sin θ."""
+    return (2 * np.asarray(atoms, np.float64) + 1) / size - 1
+
+
+def lines_of(kind: str, link: Link) -> int:
+    """The dictionaries differ in their delay lines alone: the link's, one an antenna, or one for all."""
+    if kind not in KINDS:
+        raise unknown("dictionary", kind, KINDS)
+    return {"feasible": link.ttds, "ideal": link.tx_antennas, "flat": 1}[kind]
+
+
+def steer(
+    sines: Real, link: Link, feedback_bits: int, atoms: Indexes | None = None, flat: bool = False
+) -> Beams:
+    """One chain towards each φ; a delay line takes the delay of its subarray's middle antenna."""
+    middles = np.arange(link.subarray // 2, link.tx_antennas, link.subarray)[:, None]
+    delays = (middles * sines + (sines < 0) * (link.tx_antennas - 1)) * (0 if flat else 0.5 / link.carrier)
+    # The product of a subarray's beam and the subarrays' offsets takes far fewer exponentials.
+    within = np.exp(-1j * np.pi * np.arange(link.subarray)[:, None] * sines)
+    across = np.exp(-1j * np.pi * (middles - link.subarray // 2) * sines)
+    return Beams((across[:, None] * within).reshape(link.tx_antennas, -1), delays, feedback_bits, atoms)
+
+
+def dictionary(link: Link, subcarrier: int, kind: str = "feasible", atoms: int = _PAPER_ATOMS) -> Complex:
+    """One subcarrier's measurement matrix, (N_T, G), with entries of unit modulus.
+
+    "flat" is the narrowband one, "ideal" scales its angles by f_k / f_c, and "feasible" is what the
+    link's delay lines make of that. The precoders never form these matrices.
+    """
+    if not 0 <= subcarrier < link.subcarriers:
+        raise InputError(f"subcarrier {subcarrier} is not among the link's 0 to {link.subcarriers - 1}")
+    sines, antennas = grid_sines(np.arange(atoms), atoms), np.arange(link.tx_antennas)[:, None]
+    if kind == "feasible":
+        delays = np.repeat(steer(sines, link, 0).delays, link.subarray, axis=0)
+    else:
+        subarray = link.tx_antennas // lines_of(kind, link)
+        delays = antennas // subarray * sines / (2 * link.carrier)
+    return np.asarray(
+        np.exp(-2j * np.pi * (antennas * sines / 2 + link.offsets[subcarrier] * delays)), np.complex64
+    )
+
+
+@dataclass(frozen=True)
+class CodebookAlgorithm(Algorithm):
+    """Picks N_RF atoms, so that N_RF log2 G bits describe the analog precoder."""
+
+    kind: ClassVar[str] = "feasible"
+
+    atoms: int | None = parameter(
+        None, minimum=2, maximum=2**18, doc="size of the codebook, G; 1024, or a multiple that reaches N_T"
+    )
+
+    def size(self, link: Link) -> int:
+        return self.atoms or -(-link.tx_antennas // _PAPER_ATOMS) * _PAPER_ATOMS
+
+    def check(self, link: Link) -> None:
+        if self.size(link) % 2 or self.size(link) < link.rf_chains:
+            raise InputError(f"atoms={self.atoms} must be even and at least `rf_chains` {link.rf_chains}")
+
+    def select(self, h: Complex, link: Link) -> Indexes:
+        raise NotImplementedError
+
+    def beams(self, atoms: Indexes, link: Link) -> Beams:
+        size = self.size(link)
+        return steer(grid_sines(atoms, size), link, len(atoms) * index_bits(size), atoms, self.kind == "flat")
+
+    def design(self, channel: Channel, link: Link, random: Random) -> Beams:
+        return self.beams(self.select(channel.h, link), link)

@@ -1,0 +1,95 @@
+"""Precoding as plain calls, with no sockets."""
+
+import time
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unsquint.errors import InputError
+from unsquint.frames import Channel, Complex, Real, Weights
+from unsquint.link import Link
+from unsquint.numerics.guard import checked_channel
+from unsquint.numerics.jit import contiguous
+from unsquint.numerics.rows import energies
+from unsquint.numerics.stacks import PLAIN, product, whitening
+from unsquint.precoding.algorithm import Random
+from unsquint.precoding.baseband import analog_gram, best_baseband, line_phasors, through
+from unsquint.precoding.beams import CONTINUOUS_BITS, Beams
+from unsquint.precoding.codebook import CodebookAlgorithm
+from unsquint.precoding.modes import digital_rows
+from unsquint.precoding.mse import approximation_error
+from unsquint.precoding.projection import project
+from unsquint.precoding.registry import algorithm_for
+
+
+def design(h: ArrayLike | Channel, link: Link, spec: str = "lce-ssp", *, seed: int = 0) -> Weights:
+    """The weights of precoder `spec` for a channel h of shape (subcarriers, rx, tx).
+
+    `seed` is for designs that start at random.
+    """
+    channel = h if isinstance(h, Channel) else Channel(np.asarray(h))
+    return design_frame(channel, link, spec, lambda: np.random.default_rng(seed))
+
+
+def design_frame(channel: Channel, link: Link, spec: str, random: Random) -> Weights:
+    algorithm = algorithm_for(spec, link)
+    began = time.perf_counter()
+    h = checked_channel(channel.h, link)
+    made = algorithm.design(Channel(h, mean_sines=channel.mean_sines), link, random)
+    parts: dict[str, Any]
+    if isinstance(made, Beams):
+        phases, delays = made.on_hardware(link)
+        parts = {"phases": phases, "delays": delays, "baseband": best_baseband(h, phases, delays, link)}
+        parts |= {"atoms": made.atoms, "mse_trace": made.mse_trace, "feedback_bits": made.feedback_bits}
+    else:
+        parts = {"phases": None, "delays": None, "baseband": _at_full_power(made, link)}
+        parts["feedback_bits"] = 2 * CONTINUOUS_BITS * made.size
+    return Weights(**parts, precoder=spec, nmse=channel.nmse, design_ms=1e3 * (time.perf_counter() - began))
+
+
+def from_atoms(atoms: ArrayLike, link: Link, spec: str = "lce-ssp") -> tuple[Complex, Real]:
+    """Exactly the phases and delays of a codebook design, from its `Weights.atoms`."""
+    algorithm, indexes = algorithm_for(spec, link), np.asarray(atoms)
+    if not isinstance(algorithm, CodebookAlgorithm):
+        raise InputError(f'precoder "{spec}" has no codebook; keep its phases and delays instead')
+    size = algorithm.size(link)
+    if (
+        indexes.shape != (link.rf_chains,)
+        or indexes.dtype.kind not in "iu"
+        or not np.isin(indexes, range(size)).all()
+    ):
+        raise InputError(
+            f"atoms must be {link.rf_chains} whole numbers from 0 to {size - 1}, one for each chain"
+        )
+    return algorithm.beams(indexes.astype(np.int64), link).on_hardware(link)
+
+
+def mse(h: ArrayLike, weights: Weights, link: Link) -> float:
+    """The paper's matrix-approximation error, Σ_k ‖F_k - A_k D_k‖² / (K N_T N_s).
+
+    F is the digital precoder of h. As in the paper, D_k is here the least-squares fit at full power.
+    """
+    weights.check(link)
+    target = digital_rows(checked_channel(h, link), link)
+    if weights.phases is None or weights.delays is None:
+        return float(np.mean(np.abs(target.conj().swapaxes(1, 2) - weights.baseband) ** 2))
+    phases, delays = contiguous(weights.phases, np.complex64), contiguous(weights.delays, np.float64)
+    whitener = whitening(analog_gram(phases, line_phasors(delays, link.line_carrier + link.offsets)))
+    return approximation_error(product(through(target, phases, delays, link), whitener, PLAIN), link)
+
+
+def projection(h: ArrayLike, link: Link, kind: str = "feasible", atoms: int = 1024) -> Real:
+    """ψ_k[g] = ‖a_k(g)ᴴ F_k‖² / N_T for a `dictionary`, (K, G). Its mean over k is the projection curve."""
+    CodebookAlgorithm(atoms).check(link)
+    products = project(digital_rows(checked_channel(h, link), link), link, kind, atoms)
+    return np.asarray(np.square(np.abs(products)).sum(axis=1, dtype=np.float64) / link.tx_antennas)
+
+
+def _at_full_power(precoder: Complex, link: Link) -> Complex:
+    power = energies(precoder.reshape(len(precoder), 1, -1))
+    if not np.isfinite(power).all():
+        raise InputError("the precoder holds NaN or infinity; check the function that made it")
+    precoder[power == 0, 0, 0] = 1
+    precoder *= np.sqrt(link.streams / np.where(power > 0, power, 1)).astype(np.float32)[:, None, None]
+    return precoder

@@ -1,0 +1,56 @@
+"""Path-angle delay-phase precoding, the paper's first baseline."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from unsquint.errors import InputError
+from unsquint.frames import Channel, Complex, Indexes
+from unsquint.link import Link
+from unsquint.parameters import parameter
+from unsquint.precoding.algorithm import Random
+from unsquint.precoding.beams import CONTINUOUS_BITS, Beams
+from unsquint.precoding.codebook import steer
+from unsquint.precoding.lce_ssp import LceSsp
+from unsquint.precoding.projection import sampling_step
+
+
+@dataclass(frozen=True)
+class Heuristic(LceSsp):
+    """Points each chain at one angle of the channel itself. Several users share the chains evenly."""
+
+    kind = "ideal"
+
+    angles: str = parameter(
+        "search",
+        choices=("search", "mean"),
+        doc="LCE-SSP on the ideal dictionary, or the clusters' mean angles",
+    )
+
+    def check(self, link: Link) -> None:
+        super().check(link)
+        if self.angles == "mean" and self != Heuristic(angles="mean"):
+            raise InputError("angles=mean searches nothing; leave out the other options")
+
+    def select(self, h: Complex, link: Link) -> Indexes:
+        sampled = h[:: sampling_step(self.subcarriers, link)]
+        chosen: list[int] = []
+        for rows, count in zip(np.split(sampled, link.users, axis=1), _shares(link), strict=True):
+            chosen += sorted(self.search(np.ascontiguousarray(rows), link, count, chosen).tolist())
+        return np.array(chosen)
+
+    def design(self, channel: Channel, link: Link, random: Random) -> Beams:
+        if self.angles == "search":
+            return super().design(channel, link, random)
+        means = channel.mean_sines
+        if means is None or len(means) != link.users or not means.size:
+            raise InputError(
+                "heuristic:angles=mean needs the clusters' mean angles, and this channel carries none; "
+                "use the cluster model or a data set with mean_angle_list, or leave the option out"
+            )
+        sines = np.concatenate([np.resize(*each) for each in zip(-means, _shares(link), strict=True)])
+        return steer(sines, link, link.rf_chains * CONTINUOUS_BITS)
+
+
+def _shares(link: Link) -> list[int]:
+    return [len(range(user, link.rf_chains, link.users)) for user in range(link.users)]

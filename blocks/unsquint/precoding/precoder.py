@@ -1,0 +1,51 @@
+"""The Precoder block."""
+
+import dataclasses
+from functools import lru_cache
+
+import numpy as np
+
+from unsquint.frames import Channel, Weights
+from unsquint.link import Link
+from unsquint.numerics.noise import add_noise
+from unsquint.parameters import parameter
+from unsquint.precoding.design import design, design_frame, mse
+from unsquint.precoding.registry import BUILT_IN, algorithm_for, parse_spec
+from unsquint.stream import Block, Input, Output
+
+
+class Precoder(Block):
+    """Designs phases, delays and baseband for each channel, within the link's hardware limits."""
+
+    channel = Input(Channel)
+    weights = Output(Weights)
+
+    spec: str = parameter("lce-ssp", doc="name[:option=value...], such as lce-ssp:coarse=512")
+    mse: bool = parameter(False, doc="also measure each design's distance to the digital precoder")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        parse_spec(self.spec)
+
+    @property
+    def random_key(self) -> str:
+        # Neither the other precoders of a run nor this one's options change its draws.
+        return "Precoder"
+
+    def prepare(self) -> None:
+        algorithm_for(self.spec, self.link)
+
+    def start(self) -> None:
+        if self.spec.partition(":")[0] in BUILT_IN:
+            _warm_up(self.spec, self.link)
+
+    def work(self, channel: Channel) -> Weights:
+        weights = design_frame(channel, self.link, self.spec, self.random)
+        return dataclasses.replace(weights, mse=mse(channel.h, weights, self.link)) if self.mse else weights
+
+
+@lru_cache(maxsize=64)
+def _warm_up(spec: str, link: Link) -> None:
+    """Loads kernels and tables, so that the first frame's time is a design's alone."""
+    noise = add_noise(np.zeros(link.channel_shape, np.complex64), 1.0, key=0)
+    design(Channel(noise, mean_sines=np.zeros((link.users, 1))), link, spec)

@@ -1,0 +1,102 @@
+"""Products of rows with dictionary atoms, and of atoms with each other, with no dictionary in memory.
+
+Counted from the array's centre, antenna t of the atom for φ has the phase -πφ (t + δ_k m_t), where m_t is
+the middle of its subarray and δ_k = (f_k - f_c) / f_c. That differs from the codebook's atom by a factor
+common to all antennas, which changes no span; and it makes every cross-product real.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from unsquint.frames import Complex, Real
+from unsquint.link import Link
+from unsquint.numerics.elementary import ANCHOR_EVERY
+from unsquint.numerics.jit import Array, kernel
+from unsquint.numerics.lanes import LANES, abs2, bank, filled, get, load, put, store
+from unsquint.numerics.mirrored import fill_table, fold, transform_tile
+from unsquint.precoding.codebook import grid_sines, lines_of
+
+
+def sampling_step(subcarriers: int, link: Link) -> int:
+    """Every so many subcarriers are used, to have at least `subcarriers` of them."""
+    return max(1, link.subcarriers // subcarriers)
+
+
+def project(rows: Complex, link: Link, kind: str, size: int, step: int = 1) -> Complex:
+    """rows (K / step, n, N_T) times every atom, (K / step, n, G)."""
+    both = _both_signs(rows, grid_sines(np.arange(size // 2, size), size), link, kind, step)
+    margin = (both.shape[2] - size) // 2
+    return np.ascontiguousarray(both[:, :, margin : margin + size])
+
+
+def projected_energy(rows: Complex, sines: Real, link: Link, kind: str, step: int) -> Array:
+    """The energy of the rows along the atom of each φ, summed over rows and subcarriers."""
+    both = _both_signs(rows, sines, link, kind, step)
+    return np.asarray(_column_energy(both, both.shape[2] // 2, len(sines)))
+
+
+@lru_cache(maxsize=4)
+def cross_products(link: Link, kind: str, size: int, step: int) -> Array:
+    """a_gᴴ a_h at [k, G - 1 + g - h]: the Dirichlet kernels of a subarray and of the delay lines."""
+    lines = lines_of(kind, link)
+    subarray = link.tx_antennas // lines
+    gaps = np.arange(size) / size
+    stretch = subarray * (1 + link.offsets[::step, None] / link.carrier)
+    half = (_dirichlet(gaps, subarray) * _dirichlet(gaps * stretch, lines)).astype(np.float32)
+    return np.concatenate([half[:, :0:-1], half], axis=1)
+
+
+def _dirichlet(turns: Real, count: int) -> Real:
+    whole = np.rint(turns)
+    sign = 1 - 2 * (whole * (count - 1) % 2)
+    return np.asarray(sign * count * np.sinc(count * (turns - whole)) / np.sinc(turns - whole))
+
+
+@lru_cache(maxsize=16)
+def _positions(link: Link, kind: str, step: int) -> tuple[Real, Real]:
+    """Turns for a unit φ on the first half of the array: on subcarrier 0, and their change at each step."""
+    subarray = link.tx_antennas // lines_of(kind, link)
+    antennas = np.arange((link.tx_antennas + 1) // 2)
+    middles = antennas // subarray * subarray + (subarray - link.tx_antennas) / 2
+    first = antennas - (link.tx_antennas - 1) / 2 + middles * link.offsets[0] / link.carrier
+    return -first / 2, -middles * step * link.spacing / link.carrier / 2
+
+
+def _both_signs(rows: Complex, sines: Real, link: Link, kind: str, step: int) -> Complex:
+    both = np.empty((*rows.shape[:2], 2 * LANES * -(-len(sines) // LANES)), np.complex64)
+    _project(rows, sines, *_positions(link, kind, step), both)
+    return both
+
+
+@kernel
+def _project(rows: Array, sines: Array, positions: Array, drift: Array, out: Array) -> None:
+    pairs = len(positions)
+    folded = np.empty((ANCHOR_EVERY, rows.shape[1], 2, pairs), np.complex64)
+    table, steps = bank(pairs, np.complex64), bank(pairs, np.complex64)
+    now = np.empty(pairs)
+    for first in range(0, len(rows), ANCHOR_EVERY):
+        count = min(ANCHOR_EVERY, len(rows) - first)
+        for k in range(count):
+            fold(rows[first + k], folded[k])
+        for i in range(pairs):
+            now[i] = positions[i] + first * drift[i]
+        for g in range(0, len(sines), LANES):
+            fill_table(table, np.int64(0), now, sines, g)
+            fill_table(steps, np.int64(0), drift, sines, g)
+            for k in range(count):
+                transform_tile(folded[k], table, np.int64(0), g, out[first + k])
+                for i in range(pairs):
+                    put(table, i, get(table, i) * get(steps, i))
+
+
+@kernel
+def _column_energy(x: Array, first: int, count: int) -> Array:
+    result = np.empty(count)
+    for g in range(0, count, LANES):
+        energy = filled(0.0)
+        for k in range(x.shape[0]):
+            for r in range(x.shape[1]):
+                energy += abs2(load(x, (k, r, first + g)))
+        store(result, g, energy)
+    return result
