@@ -3,12 +3,14 @@
 import dataclasses
 import enum
 import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, ClassVar, dataclass_transform
 
 import numpy as np
 
-from unsquint.errors import InputError
+from unsquint.errors import InputError, RunError
 from unsquint.parameters import convert_parameters, parameter
 from unsquint.stream.ports import Input, Output
 
@@ -18,20 +20,41 @@ class Signal(enum.Enum):
 
 
 END = Signal.END
+SET_BY_RUNTIME = ("link", "frame", "age", "period", "stopping")
 
 
 @dataclass_transform(eq_default=False, field_specifiers=(parameter, dataclasses.field))
 class _Declarative:
-    """Makes each subclass a dataclass and gathers its ports."""
+    """Makes each subclass a dataclass and gathers its ports. What is declared here is no parameter."""
 
     inputs: ClassVar[dict[str, Input]]
     outputs: ClassVar[dict[str, Output]]
+
+    link: Any = None
+    """The flowgraph's link, from `prepare` on."""
+    frame: int = 0
+    """The sequence number being worked."""
+    age: float = 0.0
+    """Seconds from when the source began this frame to the start of `work`."""
+    period: float | None = None
+    """Seconds between frames, if the source is paced."""
+    stopping: bool = False
+    """True once the run is being stopped; a `work` that waits for the outside should then return."""
+
+    _alias: str = ""
+    _inherits_seed: bool = False
+    _take: Callable[[str, bool], Any] | None = None
 
     def __init_subclass__(cls) -> None:
         dataclass(cls, eq=False)
         members = {name: value for base in reversed(cls.__mro__) for name, value in vars(base).items()}
         cls.inputs = {name: port for name, port in members.items() if isinstance(port, Input)}
         cls.outputs = {name: port for name, port in members.items() if isinstance(port, Output)}
+        for name in SET_BY_RUNTIME:
+            if name in vars(cls)["__dataclass_fields__"]:
+                raise InputError(
+                    f"{cls.__name__}: the runtime sets `{name}`; give the parameter another name"
+                )
 
 
 class Block(_Declarative):
@@ -46,9 +69,6 @@ class Block(_Declarative):
             convert_parameters(self)
         except InputError as error:
             raise InputError(f"{type(self).__name__}: {error}") from None
-        self.link: Any = None
-        self.frame = 0
-        self.stopping = False
 
     @property
     def memory(self) -> int | None:
@@ -57,7 +77,7 @@ class Block(_Declarative):
 
     @property
     def random_key(self) -> str:
-        return self.name or type(self).__name__
+        return self.name or self._alias or type(self).__name__
 
     def adapt(self, link: Any) -> Any:
         """In the launcher, first of all: the link as this block needs it, such as a file's sizes."""
@@ -72,14 +92,18 @@ class Block(_Declarative):
     def work(self, *frames: Any, **named: Any) -> Any:
         """One frame of each input to one frame of each output; `frame` is their sequence number.
 
-        A source returns END when it has no more, or None when it has nothing yet.
-        A sink may return a record, which `collect` receives.
+        Several outputs are returned as a tuple. END ends the block, and a source returns None
+        when it has nothing yet. A sink may return a record, which `collect` receives.
         """
         raise NotImplementedError
 
-    def take(self, port: str) -> Any:
-        """The next frame of an `Input(..., joined=False)`, or END."""
-        raise NotImplementedError
+    def take(self, port: str, *, wait: bool = True) -> Any:
+        """The next frame of an `Input(..., joined=False)`, or END; without `wait`, None if there is none yet."""
+        if port not in self.inputs or self.inputs[port].joined:
+            raise InputError(f'take("{port}") needs a port declared as {port} = Input(..., joined=False)')
+        if self._take is None:
+            raise RunError(f'take("{port}") works only while the block runs')
+        return self._take(port, wait)
 
     def stop(self) -> None:
         """Where the block ran, after its last frame, an error or an interrupt."""
@@ -90,7 +114,62 @@ class Block(_Declarative):
     def finish(self) -> None:
         """In the launcher, last of all, however the run ended."""
 
+    def gauges(self) -> dict[str, float]:
+        """Figures for the monitoring tap. Asked in the launcher if the block has `collect`."""
+        return {}
+
     def random(self, frame: int | None = None) -> np.random.Generator:
         """A generator keyed by (seed, block, frame), so no result depends on where a frame is worked."""
         index = self.frame if frame is None else frame
         return np.random.default_rng((self.seed or 0, zlib.crc32(self.random_key.encode()), index))
+
+    def bind(self, link: Any, seed: int = 0, alias: str = "") -> None:
+        """Gives the block its final link, and the seed and name that it takes if it has none."""
+        if self.seed is None or self._inherits_seed:
+            self.seed, self._inherits_seed = seed, True
+        self.link, self._alias, self.stopping = link, alias, False
+
+    @contextmanager
+    def alone(
+        self, link: Any = None, seed: int = 0, **unjoined: Iterable[Any]
+    ) -> Iterator[Callable[..., Any]]:
+        """Runs the block with no runtime, and gives `step(*frames, frame=None)`, which calls `work`.
+
+        Frames count up from 0 unless `frame` is given. `unjoined` holds what `take` hands out, by port.
+        """
+        feeds = {port: iter(frames) for port, frames in unjoined.items()}
+        upcoming = 0
+
+        def step(*frames: Any, frame: int | None = None) -> Any:
+            nonlocal upcoming
+            self.frame = upcoming if frame is None else frame
+            result = self.work(*frames)
+            if result is not None or any(port.joined for port in self.inputs.values()):
+                upcoming = self.frame + 1
+            if not self.outputs and result is not None and result is not END:
+                self.collect(result)
+            return result
+
+        self.bind(self.adapt(link), seed)
+        self._take = lambda port, wait: next(feeds.get(port, iter(())), END)
+        self.prepare()
+        try:
+            self.start()
+            try:
+                yield step
+            finally:
+                self.stop()
+        finally:
+            self._take = None
+            self.finish()
+
+
+def collects(block: Block) -> bool:
+    return type(block).collect is not Block.collect
+
+
+def history(block: Block) -> int | None:
+    """How many earlier frames a fresh copy of the block needs to take over; None if none can."""
+    if not all(port.joined for port in block.inputs.values()) or not (block.outputs or collects(block)):
+        return None
+    return block.memory

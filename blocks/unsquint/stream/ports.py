@@ -1,11 +1,46 @@
 """Named, typed ports."""
 
+import typing
+from dataclasses import dataclass
+from typing import Any
 
-class Input:
-    def __init__(self, frame_type: type, *, joined: bool = True) -> None:
-        self.frame_type, self.joined = frame_type, joined
 
+class Port:
+    """A class attribute of a block. Read from an instance, it gives that block's `Terminal`."""
 
-class Output:
+    name = ""
+
     def __init__(self, frame_type: type) -> None:
-        self.frame_type = frame_type
+        self.frame_type: type = typing.get_origin(frame_type) or frame_type
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, block: object, owner: type | None = None) -> Any:
+        return self if block is None else Terminal(block, self)
+
+
+class Input(Port):
+    """Frames of a joined input are passed to `work`; the block asks for the others with `take`.
+
+    An `optional` input may stay unconnected. `take` then gives END, and `work` gets None if it is joined.
+    """
+
+    def __init__(self, frame_type: type, *, joined: bool = True, optional: bool = False) -> None:
+        super().__init__(frame_type)
+        self.joined, self.optional = joined, optional
+
+
+class Output(Port):
+    """Carries what `work` returns, to any number of inputs."""
+
+
+@dataclass(frozen=True)
+class Terminal:
+    """One port of one block, such as `array.weights`."""
+
+    block: Any
+    port: Port
+
+    def __str__(self) -> str:
+        return f"{self.block.name or type(self.block).__name__}.{self.port.name}"

@@ -1,0 +1,226 @@
+"""Lossless delivery over one connection: the input grants credit, and the output keeps what may be lost."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import zmq
+
+from unsquint.errors import InputError, RunError
+from unsquint.stream import wire
+from unsquint.stream.block import END
+from unsquint.stream.codec import Codec
+from unsquint.stream.connection import Connection, Lane
+from unsquint.stream.network import QUEUED_MESSAGES, Socket, Sockets
+
+WINDOW = 8
+"""Frames that may wait at an input; fewer, down to two, if they would exceed WINDOW_BYTES."""
+WINDOW_BYTES = 2**25
+KEPT_FRAMES, KEPT_BYTES = 4096, 2**30
+"""What an output keeps at most for a peer that may ask again."""
+
+
+def next_in(first: int, step: int, lowest: int) -> int:
+    """The first of first, first + step, … that is at least `lowest`."""
+    return lowest + (first - lowest) % step
+
+
+class Delivery(NamedTuple):
+    frame: Any
+    time: float = math.inf
+    period: float | None = None
+
+
+class Sender(Connection):
+    role = "output"
+
+    def __init__(self, lane: Lane, sockets: Sockets, link: dict[str, Any] | None) -> None:
+        super().__init__(lane, sockets, link)
+        self.done: int | None = None
+        """The peer will never ask for a frame before this one; None until it has said where it stands."""
+        self.cursor = self._limit = self._oldest = self._upcoming = 0
+        self._kept: dict[int, list[Any]] = {}
+        self._kept_bytes = 0
+
+    def begin(self, seq: int) -> None:
+        self._oldest = self._upcoming = next_in(self.lane.first, self.lane.step, seq)
+
+    def put(self, seq: int, parts: list[Any]) -> None:
+        """Sends a frame, or holds it until there is credit. It has left once `cursor` is beyond it."""
+        if self.closed:
+            return
+        self._kept[seq], self._upcoming = parts, seq + self.lane.step
+        if self.lane.durable:
+            self._kept_bytes += sum(map(len, parts))
+        if self.peer and self.peer.max_bytes and max(map(len, parts)) > self.peer.max_bytes:
+            raise InputError(
+                f"{self} has an array of {max(map(len, parts)):,} bytes, but its peer takes "
+                f"{self.peer.max_bytes:,} at most; raise `max_bytes` there"
+            )
+        self._flush()
+
+    def end(self) -> None:
+        seq = max(self._upcoming, self.cursor)
+        self.put(seq, [wire.encode_header(wire.End(wire.VERSION, seq))])
+
+    def greeted(self) -> None:
+        self._limit = 0
+
+    def handle(self, header: wire.Message, buffers: list[Any]) -> None:
+        if type(header) is wire.Bye:
+            self.closed = True
+            self._kept.clear()
+            return
+        if not isinstance(header, wire.Credit):
+            raise wire.Rejected(f"an output takes no {type(header).__name__.lower()} message")
+        if type(header) is wire.Resume:
+            if header.next < self._oldest:
+                raise RunError(
+                    f"the peer of {self} asks for frames from {header.next} on, but those before "
+                    f"{self._oldest} are gone; restart the whole flowgraph"
+                )
+            self.cursor = header.next
+        elif not self._limit:
+            return  # left over from before the connection broke
+        self._limit = min(header.limit, header.next + QUEUED_MESSAGES // 2 * self.lane.step)
+        self.done = min(header.done, header.next)
+        self._flush()
+
+    def _flush(self) -> None:
+        kept, step = self._kept, self.lane.step
+        while self.cursor in kept and self.cursor < self._limit and self.connected:
+            if not self.send(kept[self.cursor]):
+                break
+            self.cursor += step
+        while kept and self._oldest < self.cursor:
+            if not self.lane.durable:
+                kept.pop(self._oldest, None)
+            elif self._oldest < (self.done or 0) or len(kept) > KEPT_FRAMES or self._kept_bytes > KEPT_BYTES:
+                self._kept_bytes -= sum(map(len, kept.pop(self._oldest, ())))
+            else:
+                break
+            self._oldest += step
+
+    def review(self, now: float) -> None:
+        super().review(now)
+        self._flush()
+
+
+class Receiver(Connection):
+    role = "input"
+
+    def __init__(self, lane: Lane, sockets: Sockets, link: dict[str, Any] | None, codec: Codec) -> None:
+        super().__init__(lane, sockets, link)
+        self.queue: deque[Delivery] = deque()
+        self._codec = codec
+        self._done: Callable[[], int] | None = None
+        self._expected = self._position = self._limit = self._frame_bytes = 0
+        self._stride = lane.step
+        self._ended = False
+        self._gap_since: float | None = None
+
+    def begin(self, seq: int, done: Callable[[], int], breadth: int = 1) -> None:
+        """Asks for frames from `seq` on. `done` tells which are no longer needed, even after a restart.
+
+        `breadth` widens the window, so that an edge which bypasses replicas does not starve them.
+        """
+        self._expected = self._position = next_in(self.lane.first, self.lane.step, seq)
+        self._done, self._stride = done, max(self.lane.step, breadth)
+        if self.connected:
+            self.greeted()
+
+    def take(self) -> Delivery:
+        """The first of `queue`. END stays there."""
+        if self.queue[0].frame is END:
+            return self.queue[0]
+        self._position += self.lane.step
+        if 2 * (self._limit - self._position) <= self._span():
+            self._grant(wire.Credit)
+        return self.queue.popleft()
+
+    def leave(self) -> None:
+        if not self.closed:
+            self.closed = True
+            self.queue.clear()
+            self.say(wire.Bye(wire.VERSION))
+
+    @property
+    def needs_peer(self) -> bool:
+        return not (self.closed or self._ended)
+
+    def greeted(self) -> None:
+        if self.closed:
+            self.say(wire.Bye(wire.VERSION))
+        elif self._done is not None:
+            self._grant(wire.Resume)
+
+    def handle(self, header: wire.Message, buffers: list[Any]) -> None:
+        if not isinstance(header, wire.Frame | wire.End):
+            raise wire.Rejected(f"an input takes no {type(header).__name__.lower()} message")
+        if self.closed or self._ended or header.seq < self._expected:
+            return
+        if self._done is None or (header.seq >= self._limit and type(header) is wire.Frame):
+            raise wire.Rejected(f"frame {header.seq} was sent without credit")
+        if header.seq > self._expected:
+            if self._gap_since is None:
+                self._gap_since = time.monotonic()
+                self._grant(wire.Resume)
+            return
+        if isinstance(header, wire.End):
+            self._ended = True
+            self.queue.append(Delivery(END))
+        else:
+            self.queue.append(Delivery(self._codec.decode(header, buffers), header.time, header.period))
+            self._expected += self.lane.step
+            self._frame_bytes = sum(map(len, buffers)) + 1
+        self._gap_since = None
+
+    def review(self, now: float) -> None:
+        super().review(now)
+        patience = self.network.patience
+        if self._gap_since is not None and self.needs_peer and now - self._gap_since > patience:
+            raise RunError(
+                f"{self} is missing frame {self._expected}, which its peer did not send again "
+                f"within {patience:g} s; check the peer"
+            )
+
+    def _span(self) -> int:
+        window = min(WINDOW, max(2, WINDOW_BYTES // self._frame_bytes)) if self._frame_bytes else 2
+        return window * self._stride
+
+    def _grant(self, kind: type[wire.Credit]) -> None:
+        assert self._done is not None
+        self._limit = max(self._limit, self._position + self._span())
+        if self.connected:
+            self.say(kind(wire.VERSION, self._expected, self._limit, min(self._done(), self._expected)))
+
+
+class Switchboard:
+    """Attends to all the connections of one thread."""
+
+    def __init__(self, connections: Iterable[Connection], others: Iterable[Socket] = ()) -> None:
+        self.connections = list(connections)
+        self._by_socket = {each.socket: each for each in self.connections}
+        self._by_events = {each.events: each for each in self.connections if each.events is not None}
+        self._durable = list(self._by_events.values())
+        self._poller = zmq.Poller()
+        for socket in (*self._by_events, *self._by_socket, *others):
+            self._poller.register(socket, zmq.POLLIN)
+
+    def attend(self, timeout: float) -> list[Socket]:
+        """Handles what has come, waiting up to `timeout` seconds for it. Gives the `others` that are ready."""
+        ready = []
+        for socket, _ in self._poller.poll(int(timeout * 1000)):
+            if socket in self._by_socket:
+                for _ in range(QUEUED_MESSAGES):  # bounded, so that a flood cannot hold the block here
+                    if not self._by_socket[socket].read():
+                        break
+            elif socket in self._by_events:
+                self._by_events[socket].read_events()
+            else:
+                ready.append(socket)
+        for connection in self._durable:
+            connection.review(time.monotonic())
+        return ready

@@ -1,0 +1,140 @@
+"""Blocks, the edges between them, and `run`."""
+
+import contextlib
+import os
+from typing import Any
+
+from unsquint.errors import InputError, unknown
+from unsquint.parameters import Parameter
+from unsquint.stream.address import Address
+from unsquint.stream.block import Block
+from unsquint.stream.launcher import Launcher, Watch
+from unsquint.stream.network import Network
+from unsquint.stream.placement import Processes, Threads
+from unsquint.stream.plan import Plan
+from unsquint.stream.ports import Terminal
+from unsquint.stream.wiring import Wiring, check_replicas
+
+PLACEMENTS: dict[str, type[Threads] | type[Processes]] = {"threads": Threads, "processes": Processes}
+
+
+class Flowgraph:
+    """A graph of blocks that share one link. `print(graph)` gives it as a Mermaid diagram.
+
+    `key`, `insecure`, `patience` and `max_bytes` concern edges with an address; see `Network`.
+    """
+
+    def __init__(
+        self,
+        link: Any = None,
+        seed: int = 0,
+        *,
+        key: str | os.PathLike[str] | None = None,
+        insecure: bool = Network.insecure,
+        patience: float = Network.patience,
+        max_bytes: int = Network.max_bytes,
+    ) -> None:
+        self.link = link
+        self.seed = _count("seed", seed)
+        self._network = Network(
+            key=None if key is None else os.fspath(key),
+            insecure=insecure,
+            patience=patience,
+            max_bytes=max_bytes,
+        )
+        self._wiring = Wiring()
+        self._launcher: Launcher | None = None
+
+    @property
+    def blocks(self) -> tuple[Block, ...]:
+        return tuple(self._wiring.blocks)
+
+    @property
+    def pids(self) -> dict[str, int]:
+        """While the graph runs: the process of each block, or of each replica, as in "Precoder[1]"."""
+        running = self._launcher.placement.pids.copy() if self._launcher else {}
+        return {node.name: pid for node, pid in running.items()}
+
+    def connect(self, *chain: Block | Terminal | str) -> None:
+        """Connects each item to the next. A block stands for its only port that fits; else name the port.
+
+        An address between two blocks carries their edge. First or last in the chain, it is an edge to another
+        program. Outputs bind and inputs connect, unless the address begins with "bind:" or "connect:".
+        """
+        self._wiring.chain(chain)
+
+    def run(
+        self,
+        placement: str = "threads",
+        *,
+        watch: Watch | None = None,
+        monitor: str | None = None,
+        restarts: int = 0,
+    ) -> None:
+        """Streams until every block has ended.
+
+        `watch(block, record)` sees each record of a sink after `collect`. `monitor` is an address for the
+        tap that `unsquint probe` reads. `restarts` is how many killed processes may be replaced.
+        Ctrl-C and SIGTERM raise KeyboardInterrupt, once all blocks have stopped and finished.
+        """
+        restarts = _count("restarts", restarts)
+        tap = None if monitor is None else Address.parse(str(monitor), binds=True)
+        self._check(placement, restarts, tap)
+        with contextlib.ExitStack() as finishers:
+            self._prepare(finishers)
+            where = PLACEMENTS[placement](self._network)
+            try:
+                plan = Plan(self._wiring, self.link, where.place, durable=restarts > 0, watched=bool(watch))
+                self._launcher = Launcher(plan, where, restarts)
+            except BaseException:
+                where.close(None)
+                raise
+            try:
+                self._launcher.run(watch, tap)
+            finally:
+                self._launcher = None
+
+    def stop(self) -> None:
+        """From `watch` or another thread: makes `run` return soon, with the results so far."""
+        if launcher := self._launcher:
+            launcher.stop_requested = True
+
+    def mermaid(self) -> str:
+        return self._wiring.mermaid()
+
+    def __str__(self) -> str:
+        return self.mermaid()
+
+    def _check(self, placement: str, restarts: int, tap: Address | None) -> None:
+        if self._launcher is not None:
+            raise InputError("this flowgraph is already running; wait for it, or stop it")
+        if placement not in PLACEMENTS:
+            raise unknown("`placement`", placement, PLACEMENTS)
+        if restarts and placement != "processes":
+            raise InputError(
+                "`restarts` replaces processes that were killed, so it needs `placement` processes"
+            )
+        self._wiring.check()
+        addresses = [each for each in (tap, *(edge.address for edge in self._wiring.edges)) if each]
+        bound = [address.endpoint for address in addresses if address.binds]
+        for address in addresses:
+            if bound.count(address.endpoint) > 1:
+                raise InputError(f"{address} is bound twice; give each edge, and the tap, its own address")
+            self._network.check(address)
+
+    def _prepare(self, finishers: contextlib.ExitStack) -> None:
+        names, blocks = self._wiring.names(), self._wiring.order()
+        for block in blocks:
+            block.bind(self.link, self.seed, names[block])
+            self.link = block.adapt(self.link)
+        for block in blocks:
+            block.bind(self.link, self.seed, names[block])
+            check_replicas(block, names[block])
+        for block in blocks:
+            block.prepare()
+            finishers.callback(block.finish)
+
+
+def _count(name: str, value: Any) -> int:
+    count: int = Parameter(name, int, 0, optional=False, minimum=0).convert(value)
+    return count
