@@ -23,7 +23,7 @@ END = Signal.END
 SET_BY_RUNTIME = ("link", "frame", "age", "period", "stopping")
 
 
-@dataclass_transform(eq_default=False, field_specifiers=(parameter, dataclasses.field))
+@dataclass_transform(eq_default=False, field_specifiers=(dataclasses.field,))
 class _Declarative:
     """Makes each subclass a dataclass and gathers its ports. What is declared here is no parameter."""
 
@@ -60,6 +60,7 @@ class _Declarative:
 class Block(_Declarative):
     """A step of a flowgraph: declare ports and parameters, and write `work`."""
 
+    _: dataclasses.KW_ONLY
     name: str = parameter("", kw_only=True, doc="in messages and diagrams; the class's name by default")
     seed: int | None = parameter(None, kw_only=True, minimum=0, doc="the flowgraph's seed by default")
     workers: int = parameter(1, kw_only=True, minimum=1, maximum=256, doc="replicas that share the frames")

@@ -210,7 +210,7 @@ class Switchboard:
             self._poller.register(socket, zmq.POLLIN)
 
     def attend(self, timeout: float) -> list[Socket]:
-        """Handles what has come, waiting up to `timeout` seconds for it. Gives the `others` that are ready."""
+        """Handles what comes within `timeout` seconds, and gives those of `others` that are ready."""
         ready = []
         for socket, _ in self._poller.poll(int(timeout * 1000)):
             if socket in self._by_socket:

@@ -29,7 +29,7 @@ def declared_dtypes(frame_type: type) -> tuple[tuple[str, np.dtype[Any] | None],
 
 
 def restorer(hint: Any, strict: bool) -> Restorer:
-    """A function from a decoded value to the type `hint`. If `strict`, it rejects what is not of that type."""
+    """A function from a decoded value to the type `hint`. If `strict`, it rejects any other type."""
     required = _required(hint)
     if required is not hint:
         present = restorer(required, strict)
@@ -134,7 +134,7 @@ def _container(kind: type, hints: tuple[Any, ...], strict: bool) -> Restorer:
     if issubclass(kind, dict):
         entry = restorer(hints[-1] if hints else Any, strict)
         return _expecting(dict, "a dict", strict, lambda items: {k: entry(v) for k, v in items.items()})
-    build = getattr(kind, "_make", kind)
+    build: Any = getattr(kind, "_make", kind)
     if hasattr(kind, "_fields"):
         hints = tuple(typing.get_type_hints(kind).values())
     if issubclass(kind, tuple) and hints and hints[-1] is not Ellipsis:

@@ -49,7 +49,7 @@ class Refuse(Message):
 
 
 class Credit(Message):
-    """The input has all frames before `next`, has room up to `limit`, and is through with those before `done`."""
+    """The input has the frames before `next`, room for those before `limit`, and is past `done` for good."""
 
     next: Count
     limit: Count

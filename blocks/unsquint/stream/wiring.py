@@ -112,7 +112,7 @@ class Wiring:
 
     def order(self) -> list[Block]:
         """The blocks, each after those that feed it."""
-        sorter = graphlib.TopologicalSorter[Block]({block: () for block in self.blocks})
+        sorter = graphlib.TopologicalSorter[Block](dict.fromkeys(self.blocks, ()))
         for edge in self.edges:
             if edge.source and edge.target:
                 sorter.add(edge.target.block, edge.source.block)
