@@ -93,6 +93,8 @@ class EffectiveChannel:
     """As in `Channel`."""
     power: float = 0.0
     """What the transmitter's circuits draw, in W."""
+    outages: int = 0
+    """How many receivers no path reaches."""
 
     def check(self, link: Link) -> None:
         shape = (link.subcarriers, link.rx_antennas, link.streams)

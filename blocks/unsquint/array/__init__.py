@@ -1,0 +1,1 @@
+"""The transmitter's hardware: limits, errors, loss, power draw and beam patterns."""

@@ -1,0 +1,49 @@
+"""Weights applied to a channel, and to free space."""
+
+import dataclasses
+
+import numpy as np
+
+from unsquint.frames import Complex, Real, Weights
+from unsquint.link import Link
+from unsquint.numerics.jit import contiguous
+from unsquint.numerics.rows import correlate
+from unsquint.numerics.stacks import PLAIN, from_stack, product, to_stack
+from unsquint.precoding.baseband import line_phasors, through
+
+
+def checked_weights(weights: Weights, link: Link) -> Weights:
+    """The weights as the kernels take them; refuses shapes that do not fit the link."""
+    weights.check(link)
+    arrays = {"baseband": contiguous(weights.baseband, np.complex64)}
+    if weights.phases is not None:
+        arrays |= {
+            "phases": contiguous(weights.phases, np.complex64),
+            "delays": contiguous(weights.delays, np.float64),
+        }
+    return dataclasses.replace(weights, **arrays)  # type: ignore[arg-type]
+
+
+def effective_channel(h: Complex, weights: Weights, link: Link) -> Complex:
+    """G_k = H_k A_k D_k, (K, N_R, N_s), for a channel and weights that have been checked."""
+    if weights.phases is None or weights.delays is None:
+        return np.asarray(correlate(h, np.conjugate(weights.baseband.transpose(0, 2, 1), order="C")))
+    return from_stack(
+        product(through(h, weights.phases, weights.delays, link), to_stack(weights.baseband), PLAIN)
+    )
+
+
+def beam_pattern(phases: Complex, delays: Real, link: Link, angles: Real) -> Real:
+    """Each chain's power gain towards departure angles in degrees, as a share of N_T², (K, angles, N_RF)."""
+    lines = np.repeat(
+        line_phasors(contiguous(delays, np.float64), link.line_carrier + link.offsets), link.subarray, 0
+    )
+    turns = np.outer(np.sin(np.radians(angles)), np.arange(link.tx_antennas)) / 2
+    ratios = 1 + link.offsets / link.carrier
+    steering = np.exp(-2j * np.pi * ratios[0] * turns)
+    step = np.exp(-2j * np.pi * link.spacing / link.carrier * turns)
+    gains = np.empty((link.subcarriers, len(angles), phases.shape[1]))
+    for k in range(link.subcarriers):
+        gains[k] = np.square(np.abs(steering @ (phases * lines[:, :, k]))) / link.tx_antennas**2
+        steering *= step
+    return gains

@@ -1,0 +1,102 @@
+"""A model or a file as numbered realizations."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from unsquint.channel.cdl import CDL_NAMES, draw_cdl
+from unsquint.channel.cluster import ClusterModel
+from unsquint.channel.response import response
+from unsquint.errors import InputError, unknown, warn
+from unsquint.formats import open_channel
+from unsquint.formats.channel_file import ChannelFile
+from unsquint.frames import Channel, Real
+from unsquint.link import Link
+from unsquint.numerics.guard import channel_and_energies
+from unsquint.paths import Paths
+from unsquint.units import format_quantity
+
+MODELS = ("cluster", *CDL_NAMES)
+BUNDLED = {"etoile": Path(__file__).parents[1] / "data" / "etoile.csv"}
+_FAR_FROM_ONE_DB = 25
+_SAMPLED_FRAMES = 8
+# A field that the user gives, and the recorded ones that it replaces.
+_OVERRULES = {
+    "snr_db": ("tx_power_dbm", "noise_figure_db"),
+    "tx_power_dbm": ("snr_db",),
+    "users": ("rx_antennas", "streams"),
+}
+
+Draw = Callable[[Link, np.random.Generator], tuple[Paths, Real | None]]
+
+
+def model(name: str, options: dict[str, Any]) -> Draw:
+    cluster = ClusterModel(**options)
+    if name == "cluster":
+        return lambda link, random: cluster.draw(link.users, random)
+
+    def draw(link: Link, random: np.random.Generator) -> tuple[Paths, None]:
+        tables = [draw_cdl(name, cluster.delay_spread, random).table for _ in range(link.users)]
+        for user, table in enumerate(tables):
+            table[5] = user
+        return Paths(np.concatenate(tables, axis=1)), None
+
+    return draw
+
+
+def open_file(name: str, axes: str | None, variable: str | None) -> ChannelFile:
+    path = BUNDLED.get(name, Path(name).expanduser())
+    if not path.exists() and name == path.stem:
+        raise InputError(f"{unknown('channel', name, [*MODELS, *BUNDLED])} (no file has that name either)")
+    return open_channel(path if name in BUNDLED else name, axes=axes, variable=variable)
+
+
+def fitted_link(link: Link, file: ChannelFile, name: str) -> Link:
+    """The link with the file's sizes, and with its recorded settings where the user gave none."""
+    for field, size in file.sizes.items():
+        if link.given.get(field, size) != size:
+            raise InputError(f"{name} has {size} {field}, but `{field}` is {link.given[field]}; leave it out")
+    suggested = {field: value for field, value in file.suggested.items() if field not in link.given}
+    for field in link.given.keys() & _OVERRULES.keys():
+        suggested = {other: value for other, value in suggested.items() if other not in _OVERRULES[field]}
+    return link.replace(**(suggested | file.sizes))
+
+
+def warn_of_file(file: ChannelFile, link: Link, name: str, normalize: bool) -> None:
+    if file.carrier is not None and not math.isclose(file.carrier, link.carrier, rel_tol=1e-4):
+        made = format_quantity(file.carrier, "Hz")
+        warn(
+            f"{name} was made at {made}, but the link's carrier is {format_quantity(link.carrier, 'Hz')}; "
+            f"set `carrier` {made.replace(' ', '')} to match it"
+        )
+    if normalize or link.tx_power_dbm is not None:
+        return
+    stored = file.frames_for(link)
+    frames = range(0, stored, -(-stored // _SAMPLED_FRAMES))
+    power = max(_mean_power(file.read(frame, link), link) for frame in frames)
+    if 0 < power < math.inf and abs(gain_db := 10 * math.log10(power)) > _FAR_FROM_ONE_DB:
+        warn(
+            f"{name} has gains near {gain_db:.0f} dB, but `snr_db` is the SNR at a gain of 0 dB; "
+            "add `normalize`, or give a link budget with `tx_power_dbm` and `noise_figure_db`"
+        )
+
+
+def as_channel(realization: Paths | Channel, mean_sines: Real | None, link: Link, normalize: bool) -> Channel:
+    """The response of a realization, scaled to a mean entry power of 1 if asked."""
+    if isinstance(realization, Paths):
+        realization = Channel(response(realization, link), realization.table, mean_sines)
+    if not normalize:
+        return realization
+    h, energy = channel_and_energies(realization.h, link)
+    scale = math.sqrt(h.size / energy.sum()) if energy.any() else 1.0
+    table = None if realization.paths is None else Paths(realization.paths).scaled(scale).table
+    return Channel(h * np.float32(scale), table, realization.mean_sines)
+
+
+def _mean_power(realization: Paths | Channel, link: Link) -> float:
+    if isinstance(realization, Paths):
+        return float(np.square(realization.table[:2]).sum() / link.users)
+    return float(np.vdot(realization.h, realization.h).real / realization.h.size)

@@ -1,0 +1,129 @@
+"""unsquint run"""
+
+import argparse
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from unsquint.cli.parser import Parser
+from unsquint.cli.report import print_json, print_report
+from unsquint.cli.scenario import declare_settings, read_scenario
+from unsquint.cli.terminal import progress
+from unsquint.errors import InputError
+from unsquint.metrics.figures import check_picture
+from unsquint.metrics.result_file import ResultFile
+from unsquint.metrics.results import RateResult
+from unsquint.scenario import Comparison, Scenario
+from unsquint.stream import Block
+
+EXAMPLES = (
+    "unsquint run --channel etoile --normalize --precoder phase-only,lce-ssp,rate-max --plot paris.png",
+    "unsquint run --precoder lce-ssp,rate-max --max-delay 508ps --delay-step 4ps --phase-bits 3",
+    "unsquint run --channel drive.mat --precoder rate-max,mine.py --csi-error-db 0 --denoise --json",
+)
+
+
+def configure(parser: Parser) -> None:
+    declare_settings(parser)
+    output = parser.group("output")
+    output.add_argument("--json", action="store_true", help="print JSON alone")
+    output.add_argument("--out", metavar="CSV", help="each frame's results, and the settings in CSV.json")
+    output.add_argument(
+        "--plot",
+        metavar="PICTURE",
+        nargs="?",
+        const="unsquint.png",
+        help="draw the beams and the rate over the band",
+    )
+    output.add_argument("--save-channels", metavar="FILE", help="the true channels, as .npz, .mat or .h5")
+    output.add_argument(
+        "--save-weights", metavar="FILE", help="one precoder's, likewise or as .csv of hardware codes"
+    )
+    output.add_argument("--overwrite", action="store_true", help="replace files that exist")
+    running = parser.group("running")
+    running.add_argument(
+        "--placement", choices=("threads", "processes"), default="threads", help="of the blocks"
+    )
+    running.add_argument("--workers", metavar="N", default=1, help="replicas of each precoder")
+    running.add_argument("--restarts", metavar="N", default=0, help="killed processes that may be replaced")
+    running.add_argument("--monitor", metavar="ADDRESS", help="open a tap for unsquint probe")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    scenario = read_scenario(arguments)
+    comparison = Comparison(scenario, arguments.workers)
+    _check_outputs(arguments)
+    _add_writers(comparison, scenario, arguments)
+    try:
+        _stream(comparison, scenario, arguments)
+    except KeyboardInterrupt:
+        _report(comparison, scenario, arguments)
+        raise
+    results = _report(comparison, scenario, arguments)
+    if arguments.plot:
+        from unsquint.metrics.squint_plot import plot_squint
+
+        plot_squint(
+            arguments.plot, comparison.source.realization(0).h, scenario.link, results, arguments.overwrite
+        )
+
+
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    files = [arguments.out, arguments.plot, arguments.save_channels, arguments.save_weights]
+    paths = [Path(file).expanduser().resolve() for file in [*files, vars(arguments).get("channel")] if file]
+    if len(set(paths)) < len(paths):
+        raise InputError("two of the files that are read and written have the same name; give each its own")
+    if arguments.plot:
+        check_picture(arguments.plot, arguments.overwrite)
+
+
+def _add_writers(comparison: Comparison, scenario: Scenario, arguments: argparse.Namespace) -> None:
+    if not (arguments.save_channels or arguments.save_weights):
+        return
+    from unsquint.formats.writers import ChannelWriter, WeightsWriter
+
+    options: dict[str, Any] = {"settings": scenario.settings(), "overwrite": arguments.overwrite}
+    if arguments.save_channels:
+        comparison.graph.connect(comparison.source, ChannelWriter(arguments.save_channels, **options))
+    if arguments.save_weights:
+        if len(scenario.specs) > 1:
+            raise InputError("`save_weights` keeps one precoder's weights; give one `precoder`")
+        if scenario.specs == ["digital"] and arguments.save_weights.lower().endswith(".csv"):
+            raise InputError(
+                "the digital precoder has no hardware codes; give `save_weights` a .npz, .mat or .h5"
+            )
+        comparison.graph.connect(
+            *comparison.precoders.values(), WeightsWriter(arguments.save_weights, **options)
+        )
+
+
+def _stream(comparison: Comparison, scenario: Scenario, arguments: argparse.Namespace) -> None:
+    places: dict[Block, int] = {sink: place for place, sink in enumerate(comparison.sinks.values())}
+    counts = [0] * len(places)
+    with ExitStack() as cleanup:
+        file = None
+        if arguments.out:
+            file = ResultFile(arguments.out, scenario.settings(), len(places), arguments.overwrite)
+            cleanup.callback(file.close)
+        show = cleanup.enter_context(progress("frames"))
+
+        def watch(block: Block, record: Any) -> None:
+            if block in places:
+                counts[places[block]] += 1
+                show(min(counts), comparison.source.length)
+                if file is not None:
+                    file.write(record, places[block])
+
+        comparison.graph.run(
+            arguments.placement, watch=watch, monitor=arguments.monitor, restarts=arguments.restarts
+        )
+
+
+def _report(
+    comparison: Comparison, scenario: Scenario, arguments: argparse.Namespace
+) -> dict[str, RateResult]:
+    results = {
+        spec: vars(sink).get("result", RateResult(scenario.link)) for spec, sink in comparison.sinks.items()
+    }
+    (print_json if arguments.json else print_report)(scenario, results)
+    return results

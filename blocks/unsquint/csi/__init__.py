@@ -1,0 +1,1 @@
+"""What the transmitter knows of the channel: errors, pilots, feedback and denoising."""

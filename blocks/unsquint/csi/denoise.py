@@ -1,0 +1,91 @@
+"""Wiener shrinkage in the delay-angle domain, on a transform that follows the squint.
+
+A plain FFT over the antennas smears a path over the angles that it squints through. Here each
+subcarrier's angles are scaled by f_k / f_c first, as in the ideal dictionary, so that a path is one point.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from unsquint.frames import Complex, Real
+from unsquint.numerics.jit import Array
+
+OVER = 1.5
+EDGE = 0.15
+SMOOTH = (0.7, 1.0)
+SUB = 1.4
+PAD = 1
+_LEAST_CELLS = 256  # with fewer, noise cannot be told from channel
+
+
+def denoise(h: Complex, ratios: Real, shared: bool) -> Complex:
+    """h (K, N_R, N_T) with most of its white noise removed; `ratios` holds f_k / f_c, evenly spaced.
+
+    The rows are `shared` if they see the same paths, as one user's antennas do.
+    """
+    from scipy import fft, ndimage
+
+    variance = noise_variance(h)
+    if variance == 0:
+        return h
+    transform = _transform(h.shape[2], tuple(ratios))
+    spectrum = fft.ifft(transform.analyse(h), PAD * len(h), axis=0, overwrite_x=True)
+    power = np.square(np.abs(spectrum))
+    if shared:
+        power = power.mean(axis=1, keepdims=True)
+    power = ndimage.gaussian_filter(
+        power, (SMOOTH[0] * PAD, 0, SMOOTH[1] * OVER), mode=("wrap", "wrap", "reflect")
+    )
+    floor = np.float32(variance * h.shape[2] / (PAD**2 * len(h)))
+    spectrum *= floor / np.maximum(power - (SUB - 1) * floor, floor)
+    return np.asarray(h - transform.synthesise(fft.fft(spectrum, axis=0, overwrite_x=True)[: len(h)]))
+
+
+def noise_variance(h: Complex) -> float:
+    """From the quiet cells of a tapered delay-angle spectrum, in which paths leak next to nothing."""
+    from scipy import fft
+
+    if h.shape[0] * h.shape[2] < _LEAST_CELLS:
+        return 0.0
+    taper = np.outer(np.kaiser(h.shape[0], 8), np.kaiser(h.shape[2], 8)).astype(np.float32)[:, None]
+    power = np.square(np.abs(fft.fft2(h * taper, axes=(0, 2), overwrite_x=True)))
+    return float(np.quantile(power, 0.25) / -np.log(0.75) / np.square(taper).sum())
+
+
+class _ScaledTransform:
+    """A chirp-z transform from antennas to physical angles on each subcarrier, and its inverse."""
+
+    def __init__(self, antennas: int, ratios: tuple[float, ...]) -> None:
+        from scipy import fft
+
+        ratio = np.maximum(np.array(ratios), 0.5)[:, None, None]
+        step = 2 / (antennas * OVER * ratio.max())
+        self._angles = count = 2 * int(np.ceil((1 + EDGE) / ratio.min() / step))
+        self._length = length = fft.next_fast_len(antennas + count - 1)
+        t, g = np.arange(antennas) - (antennas - 1) / 2, np.arange(count) - (count - 1) / 2
+        rate = np.pi * ratio * step / 2
+        lags = np.roll(np.arange(length) - (antennas - 1), 1 - antennas) - (count - antennas) / 2
+        self._before = np.exp(1j * rate * t**2).astype(np.complex64)
+        self._chirp = fft.fft(np.exp(-1j * rate * lags**2)).astype(np.complex64)
+        self._after = np.exp(1j * rate * g**2).astype(np.complex64)
+        # Angles past endfire repeat others, so each pair shares a weight of one.
+        weight = np.sin(np.pi / 2 * np.clip((1 + EDGE - np.abs(g * step * ratio)) / (2 * EDGE), 0, 1)) ** 2
+        self._back = (self._after.conj() * weight * ratio * step / 2).astype(np.complex64)
+
+    def analyse(self, h: Complex) -> Array:
+        return np.asarray(self._convolve(h * self._before, self._chirp)[..., : self._angles] * self._after)
+
+    def synthesise(self, angles: Array) -> Array:
+        spread = self._convolve(angles * self._back, self._chirp.conj())
+        return np.asarray(spread[..., : self._before.shape[2]] * self._before.conj())
+
+    def _convolve(self, x: Array, chirp: Array) -> Array:
+        from scipy import fft
+
+        spectrum = fft.fft(x, self._length, overwrite_x=True)
+        spectrum *= chirp
+        return np.asarray(fft.ifft(spectrum, overwrite_x=True))
+
+
+_transform = lru_cache(maxsize=2)(_ScaledTransform)

@@ -1,0 +1,71 @@
+"""From estimates on a comb of subcarriers to all of them.
+
+A comb on every D-th subcarrier tells delays apart within 1 / (D spacing). The interpolator is the best
+linear one for delays spread evenly over most of that, around the channel's own: timing is ideal.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from unsquint.frames import Complex
+from unsquint.numerics.jit import Array
+
+_WINDOW = 0.75  # of the delays that the comb tells apart; the rest keeps the band's edges stable
+_LEAST_NOISE = 1e-5
+_PROBED_ANTENNAS = 16
+
+
+def comb(subcarriers: int, spacing: int) -> slice:
+    """Every `spacing`-th subcarrier, centred in the band."""
+    return slice((subcarriers - 1) % spacing // 2, None, spacing)
+
+
+def probe(h: Complex) -> Complex:
+    """A few antenna pairs from all over the arrays, (K, n): enough to see the delays."""
+    _, rx, tx = h.shape
+    picks = np.arange(max(rx, _PROBED_ANTENNAS))
+    return h[:, picks % rx, picks * (tx - 1) // picks[-1]]
+
+
+def timing(h: Complex, spacing: int, separately: bool) -> Array:
+    """exp(-j2π k τ), (K, N_R or 1, 1), for the delay τ around which the window holds the most energy."""
+    if separately:
+        return np.concatenate(
+            [timing(row, spacing, False) for row in np.split(h, h.shape[1], axis=1)], axis=1
+        )
+    count = len(h)
+    taper = np.hanning(count + 2)[1:-1, None]
+    profile = np.square(np.abs(np.fft.ifft(probe(h) * taper, 4 * count, axis=0))).sum(axis=1)
+    # A gently domed window, so that a short channel comes to lie in its middle.
+    window = np.maximum(1 - (np.fft.fftfreq(4 * count) * 2 * spacing / _WINDOW) ** 8, 0)
+    window *= 1 + 0.01 * np.cos(2 * np.pi * np.fft.fftfreq(4 * count) * spacing)
+    held = np.fft.irfft(np.fft.rfft(profile) * np.fft.rfft(window))
+    return np.exp(-2j * np.pi * np.arange(count) * held.argmax() / (4 * count)).astype(np.complex64)[
+        :, None, None
+    ]
+
+
+def interpolate(pilots: Complex, ramp: Array, spacing: int, noise: float) -> Complex:
+    """Pilots (P, N_R, N_T) to all K subcarriers, given the `timing` ramp and the noise-to-signal ratio."""
+    centred = np.ascontiguousarray(pilots * ramp[comb(len(ramp), spacing)].conj())
+    matrix = _interpolator(len(ramp), spacing, max(noise, _LEAST_NOISE))
+    spread = (matrix @ centred.reshape(len(pilots), -1).view(np.float32)).view(np.complex64)
+    return np.asarray(spread.reshape(len(ramp), *pilots.shape[1:]) * ramp)
+
+
+def comb_error(h: Complex, spacing: int, separately: bool) -> float:
+    """The share of the channel's energy that interpolation gets wrong with no noise at all."""
+    sample = np.ascontiguousarray(h[:, :, :: max(1, h.shape[2] // _PROBED_ANTENNAS)])
+    rebuilt = interpolate(sample[comb(len(h), spacing)], timing(h, spacing, separately), spacing, 1e-3)
+    energy = np.square(np.abs(sample)).sum()
+    return float(np.square(np.abs(rebuilt - sample)).sum() / energy) if energy else 0.0
+
+
+@lru_cache(maxsize=8)
+def _interpolator(subcarriers: int, spacing: int, noise: float) -> Array:
+    everywhere = np.arange(subcarriers)
+    pilots = everywhere[comb(subcarriers, spacing)]
+    correlation = np.sinc((everywhere[:, None] - pilots) * _WINDOW / spacing)
+    among = correlation[pilots] + noise * np.eye(len(pilots))
+    return np.ascontiguousarray(np.linalg.solve(among, correlation.T).T, np.float32)

@@ -1,0 +1,1 @@
+"""What a link achieves: rate, EVM, result files and plots."""

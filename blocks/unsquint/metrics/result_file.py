@@ -1,0 +1,82 @@
+"""Per-frame results as CSV, written as they arrive, with the settings alongside in FILE.json."""
+
+import csv
+import io
+import json
+import math
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from unsquint.errors import RunError
+from unsquint.formats.output import as_text, atomic_file, check_writable
+from unsquint.metrics.results import FrameResult
+
+FORMAT = 1
+COLUMNS = ("frame", "precoder", "rate", "digital_rate", "nmse_db", "mse", "iterations", "design_ms", "atoms")
+
+
+class ResultFile:
+    """Rows go out by frame, and within a frame in the order of the sinks. The file never ends in half a row."""
+
+    def __init__(self, path: str, settings: dict[str, Any], sinks: int = 1, overwrite: bool = False) -> None:
+        self._path, self._settings, self._overwrite = Path(path).expanduser(), settings, overwrite
+        self._sidecar = self._path.with_name(f"{self._path.name}.json")
+        check_writable(path, overwrite)
+        check_writable(self._sidecar, overwrite)
+        self._waiting: list[deque[FrameResult]] = [deque() for _ in range(sinks)]
+        self._file: io.FileIO | None = None
+
+    def write(self, result: FrameResult, sink: int = 0) -> None:
+        self._waiting[sink].append(result)
+        if all(self._waiting):
+            self._append([queue.popleft() for queue in self._waiting])
+
+    def close(self) -> None:
+        """Writes the frames that not every sink has reached, too."""
+        rest = sorted(
+            (result for queue in self._waiting for result in queue), key=lambda result: result.frame
+        )
+        self._waiting = [deque() for _ in self._waiting]
+        try:
+            if rest:
+                self._append(rest)
+        finally:
+            if self._file is not None:
+                self._file.close()
+
+    def _append(self, results: Sequence[FrameResult]) -> None:
+        text = io.StringIO()
+        table = csv.writer(text, lineterminator="\n")
+        whole = 0
+        try:
+            # Opened only now, so that a run which fails at once leaves an earlier result alone.
+            if self._file is None:
+                with atomic_file(self._sidecar, self._overwrite) as draft:
+                    draft.write_text(
+                        json.dumps({"format": FORMAT, "settings": self._settings}, indent=1) + "\n"
+                    )
+                self._file = io.FileIO(self._path, "w" if self._overwrite else "x")
+                users = range(len(results[0].user_rates)) if len(results[0].user_rates) > 1 else ()
+                table.writerow([*COLUMNS, *(f"rate_user_{user}" for user in users)])
+            table.writerows(map(_row, results))
+            whole, unwritten = self._file.tell(), text.getvalue().encode()
+            while unwritten:
+                unwritten = unwritten[self._file.write(unwritten) :]
+        except OSError as error:
+            if self._file is not None:
+                with suppress(OSError):
+                    self._file.truncate(whole)
+            self._waiting = [deque() for _ in self._waiting]
+            raise RunError(
+                f"{self._path} cannot be written: {error.strerror}; the rows so far are kept; free some space"
+            ) from None
+
+
+def _row(result: FrameResult) -> list[Any]:
+    nmse_db = round(10 * math.log10(result.nmse), 4) if result.nmse else None
+    row = [result.frame, as_text(result.precoder), result.rate, result.digital_rate, nmse_db, result.mse]
+    row += [len(result.mse_trace) or None, round(result.design_ms, 4), " ".join(map(str, result.atoms))]
+    return row + (result.user_rates if len(result.user_rates) > 1 else [])

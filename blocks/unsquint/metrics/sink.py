@@ -1,0 +1,60 @@
+"""The RateSink block."""
+
+import time
+
+from unsquint.frames import EffectiveChannel
+from unsquint.metrics.rate import rates
+from unsquint.metrics.result_file import ResultFile
+from unsquint.metrics.results import FrameResult, RateResult
+from unsquint.parameters import parameter, parameter_values
+from unsquint.stream import Block, Input
+
+
+class RateSink(Block):
+    """Measures each frame's rate, log2 det(I + SNR/N_s G Gᴴ) or the users' sum. See `result` after the run."""
+
+    link = Input(EffectiveChannel)  # the port while wiring; from `prepare` on, the Link as in every block
+
+    out: str | None = parameter(None, doc="write each frame's results to this CSV file as they arrive")
+    overwrite: bool = parameter(False, doc="replace files that exist")
+
+    def prepare(self) -> None:
+        self.result = RateResult(self.link)
+        settings = parameter_values(self.link) | {"seed": self.seed}
+        self._file = None if self.out is None else ResultFile(self.out, settings, overwrite=self.overwrite)
+
+    def work(self, effective: EffectiveChannel) -> FrameResult:
+        effective.check(self.link)
+        each, weights = rates(effective.g, self.link), effective.weights
+        user_rates = (each.sum(axis=0) / len(each)).tolist()
+        return FrameResult(
+            frame=self.frame,
+            precoder=weights.precoder,
+            rate=sum(user_rates),
+            digital_rate=effective.digital_rate,
+            subcarrier_rates=each.sum(axis=1),
+            user_rates=user_rates,
+            outages=effective.outages,
+            nmse=weights.nmse,
+            mse=weights.mse,
+            atoms=[] if weights.atoms is None else weights.atoms.tolist(),
+            mse_trace=[] if weights.mse_trace is None else weights.mse_trace.tolist(),
+            feedback_bits=weights.feedback_bits,
+            design_ms=weights.design_ms,
+            power=effective.power,
+            arrival=time.monotonic(),
+            latency=self.age,
+            late=None if self.period is None else self.age > self.period,
+        )
+
+    def gauges(self) -> dict[str, float]:
+        return {"rate": self.result.rates[-1]} if self.result.rates else {}
+
+    def collect(self, record: FrameResult) -> None:
+        self.result.add(record)
+        if self._file is not None:
+            self._file.write(record)
+
+    def finish(self) -> None:
+        if self._file is not None:
+            self._file.close()
