@@ -27,10 +27,16 @@ _NUMBERS: dict[type, type] = {int: numbers.Integral, float: numbers.Real, comple
 
 
 class Codec:
-    """Encodes and decodes the frames of one type. A `strict` codec trusts nothing that it decodes."""
+    """Encodes and decodes the frames of one type. A `strict` codec trusts nothing that it decodes.
 
-    def __init__(self, frame_type: type, link: Any = None, *, strict: bool = False) -> None:
+    One that `lends` wraps large arrays for ZeroMQ to send in place; otherwise it gives views of their bytes.
+    """
+
+    def __init__(
+        self, frame_type: type, link: Any = None, *, strict: bool = False, lends: bool = True
+    ) -> None:
         self.frame_type, self.name, self.link, self.strict = frame_type, frame_type.__name__, link, strict
+        self._lends = lends
         self._accepted = _NUMBERS.get(frame_type, frame_type)
         self._restore = restorer(frame_type, strict)
         self._checked = link is not None and callable(getattr(frame_type, "check", None))
@@ -49,6 +55,8 @@ class Codec:
             raise InputError(
                 f"the plain values of a frame exceed {wire.MAX_HEADER_BYTES:,} bytes; use arrays"
             )
+        if self._lends:
+            return [zmq.Frame(part, copy=False) if type(part) is memoryview else part for part in parts]
         return parts
 
     def decode(self, header: wire.Frame, buffers: Sequence[Any]) -> Any:
@@ -137,7 +145,7 @@ def _append(array: NDArray[Any], name: str, specs: list[wire.Array], parts: list
         parts.append(base)  # passed on as it came
     else:
         array.flags.writeable = False  # a later write would change a frame that is under way
-        parts.append(zmq.Frame(array, copy=False))
+        parts.append(array.reshape(-1).view(np.uint8).data)
 
 
 def _check_size(spec: wire.Array, size: int) -> None:

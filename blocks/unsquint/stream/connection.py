@@ -12,6 +12,7 @@ from unsquint.errors import InputError, RunError, warn
 from unsquint.stream import wire
 from unsquint.stream.address import Address
 from unsquint.stream.network import Socket, Sockets, attach
+from unsquint.stream.pool import Pool
 
 LOG_INTERVAL = 5.0
 _BRIEF_WAIT_MS = 20
@@ -38,6 +39,9 @@ class Lane:
     """The user gave the address, so the peer is not trusted."""
     durable: bool = False
     """The connection may break and come back."""
+    pool: Pool | None = None
+    reader: int = 0
+    """This lane's number in the pool."""
 
 
 class Connection:

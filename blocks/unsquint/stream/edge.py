@@ -89,9 +89,10 @@ class Sender(Connection):
         self._flush()
 
     def _flush(self) -> None:
-        kept, step = self._kept, self.lane.step
+        kept, step, pool = self._kept, self.lane.step, self.lane.pool
         while self.cursor in kept and self.cursor < self._limit and self.connected:
-            if not self.send(kept[self.cursor]):
+            parts = kept[self.cursor]
+            if not self.send(parts if pool is None else pool.stow(parts, self.lane.reader)):
                 break
             self.cursor += step
         while kept and self._oldest < self.cursor:
@@ -120,6 +121,8 @@ class Receiver(Connection):
         self._stride = lane.step
         self._ended = False
         self._gap_since: float | None = None
+        if lane.pool is not None:
+            lane.pool.forget(lane.reader)
 
     def begin(self, seq: int, done: Callable[[], int], breadth: int = 1) -> None:
         """Asks for frames from `seq` on. `done` tells which are no longer needed, even after a restart.
@@ -172,6 +175,8 @@ class Receiver(Connection):
             self._ended = True
             self.queue.append(Delivery(END))
         else:
+            if self.lane.pool is not None and len(buffers) > len(header.arrays):
+                buffers = self.lane.pool.fetch(buffers, self.lane.reader)
             self.queue.append(Delivery(self._codec.decode(header, buffers), header.time, header.period))
             self._expected += self.lane.step
             self._frame_bytes = sum(map(len, buffers)) + 1

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
 import zmq
 
 from unsquint.errors import RunError, warn
@@ -85,6 +86,7 @@ class Launcher:
 
     def run(self, watch: Watch | None, tap: Address | None) -> None:
         sockets = None
+        _keep_freed_memory()
         with self._deferred_signals(), _one_blas_thread():
             try:
                 sockets = self.placement.start(self.plan, self.board, serves=tap is not None)
@@ -224,6 +226,11 @@ def _restore(node: Node, changes: dict[str, bytes | None]) -> None:
                 f"{node.name}.{name} stays in the block's process, since it holds more than arrays, "
                 "plain values and dataclasses; keep those instead, or use threads"
             )
+
+
+def _keep_freed_memory() -> None:
+    """Spares each frame its page faults: once glibc has freed a block this large, it recycles smaller ones."""
+    np.empty(30 * 2**20, np.uint8)
 
 
 @contextlib.contextmanager

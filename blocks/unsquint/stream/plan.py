@@ -1,5 +1,6 @@
 """Lays a graph out as nodes, one for each replica of a block, and the lanes between them."""
 
+import contextlib
 import dataclasses
 import itertools
 import math
@@ -13,10 +14,11 @@ from unsquint.parameters import parameter_values
 from unsquint.stream.address import Address
 from unsquint.stream.block import Block, collects
 from unsquint.stream.connection import Lane
+from unsquint.stream.pool import Pool
 from unsquint.stream.ports import Input, Output, Terminal
 from unsquint.stream.wiring import Edge, Wiring
 
-RECORDS = "records"
+RECORDS = "(records)"
 """The port through which a sink reports to the launcher."""
 
 
@@ -67,6 +69,7 @@ class Plan:
         self.replicas: dict[Block, list[Node]] = {}
         self.records: dict[Block, Bundle] = {}
         self.breadth = max(block.workers for block in wiring.blocks)
+        self._pools: dict[tuple[Node, str], Pool] = {}
         self._places = (place(str(number)) for number in itertools.count())
         for block in wiring.order():
             self._add(block)
@@ -124,8 +127,16 @@ class Plan:
             giver, taker = first % len(starts), first % len(ends)
             address = Address(next(self._places), binds=True)
             lane = Lane(f"{self.names[block]}.{port}", address, frame_type, first, step, durable=self.durable)
+            if address.path and port != RECORDS and (pool := self._pool(self.replicas[block][giver], port)):
+                lane = dataclasses.replace(lane, pool=pool, reader=pool.add_reader())
             starts[giver].lanes[taker] = lane
             ends[taker].lanes[giver] = dataclasses.replace(lane, port=label, address=address.opposite())
+
+    def _pool(self, node: Node, port: str) -> Pool | None:
+        if (node, port) not in self._pools:
+            with contextlib.suppress(OSError):  # with little address space, the sockets carry everything
+                self._pools[node, port] = Pool()
+        return self._pools.get((node, port))
 
     def _relay(self, end: Terminal) -> Terminal:
         """An address is one socket, so a block in between deals frames to replicas, or gathers them."""

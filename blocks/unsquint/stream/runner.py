@@ -96,7 +96,9 @@ class Runner:
                     self._senders.append(edges[-1][1][replica])
                     self._connections.append(self._senders[-1])
             place = list(self.block.outputs or [RECORDS]).index(port)
-            self._outlets.append((number, place, Codec(self._senders[-1].lane.frame_type, link), edges))
+            lanes = [lane for bundle in bundles for lane in bundle.lanes.values()]
+            codec = Codec(lanes[0].frame_type, link, lends=not all(lane.pool for lane in lanes))
+            self._outlets.append((number, place, codec, edges))
         for connection in self._connections:
             connection.open()
         self._switchboard = Switchboard(self._connections)
