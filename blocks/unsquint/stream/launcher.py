@@ -24,6 +24,7 @@ from unsquint.stream.network import Socket, Sockets
 from unsquint.stream.placement import Processes, Threads
 from unsquint.stream.plan import Node, Plan
 from unsquint.stream.reports import BlockTraceback, Failed, Finished, Gauges, State, Warned, explained
+from unsquint.stream.tap import Tap
 
 Watch = Callable[[Block, Any], object]
 
@@ -106,7 +107,8 @@ class Launcher:
         self._reports = sockets.private(zmq.PULL)
         self._reports.bind(self.plan.reports)
         if tap is not None:
-            self._monitor.open_tap(sockets, tap)
+            self._monitor.tap = Tap(sockets, tap)
+            self._monitor.tap.open()
         for block in self.plan.records:
             self._collectors.append(_Collector(block, self.plan, sockets, watch))
             self._collectors[-1].open()

@@ -1,19 +1,14 @@
-"""The launcher's view of a run: the monitoring tap, and the warning that names a stall."""
+"""The launcher's view of a run: the figures for the tap, and the warning that names a stall."""
 
 import time
 from collections import deque
 from collections.abc import Mapping
 
-import msgspec
-import zmq
-
 from unsquint.errors import warn
-from unsquint.stream import wire
-from unsquint.stream.address import Address
 from unsquint.stream.block import Block, collects
 from unsquint.stream.board import BUSY, FINISHED, FRAMES, HELD, POSITION, WAITING_AT, WORKING_SINCE, Board
-from unsquint.stream.network import Sockets, attach
 from unsquint.stream.plan import Node, Plan
+from unsquint.stream.tap import BlockStatus, Tap
 
 TAP_INTERVAL = 0.25
 STALL_SECONDS = 5.0
@@ -21,33 +16,12 @@ FIRST_FRAME_SECONDS = 90.0  # a block's first call may compile its kernels
 _AVERAGED_SAMPLES = 5
 
 
-class BlockStatus(msgspec.Struct):
-    name: str
-    pid: int | None
-    frames: int
-    frames_per_second: float
-    busy: float
-    queue: int
-    waiting: str | None
-    gauges: dict[str, float | None]
-
-
-class Status(wire.Message):
-    """What the tap publishes. `seq` counts these messages, so a reader knows how many it missed."""
-
-    seq: int
-    elapsed: float
-    ended: bool
-    blocks: list[BlockStatus]
-
-
 class Monitor:
     def __init__(self, plan: Plan, board: Board, pids: Mapping[Node, int]) -> None:
         self.gauges: dict[int, dict[str, float]] = {}
         self._plan, self._rows, self._pids = plan, board.rows, pids
-        self._tap: zmq.Socket[bytes] | None = None
+        self.tap: Tap | None = None
         self._began = self._sampled_at = time.monotonic()
-        self._published = 0
         self._samples = deque([(self._began, [(0.0, 0.0)] * len(plan.nodes))], _AVERAGED_SAMPLES)
         self._moved = dict.fromkeys(plan.nodes, (0.0, self._began))
         self._stalled = False
@@ -56,12 +30,6 @@ class Monitor:
             if node.block in self._resting or not all(port.joined for port in node.block.inputs.values()):
                 self._resting |= {node.block, *node.feeders}
 
-    def open_tap(self, sockets: Sockets, address: Address) -> None:
-        """A PUB socket never waits: what a slow reader cannot take is dropped."""
-        self._tap = sockets.public(zmq.PUB, address, max_bytes=1024)
-        self._tap.sndhwm = 16
-        attach(self._tap, address)
-
     def tick(self, now: float) -> None:
         if now - self._sampled_at >= TAP_INTERVAL:
             self._sampled_at = now
@@ -69,14 +37,14 @@ class Monitor:
             self._publish(now, ended=False)
 
     def close(self) -> None:
-        if self._tap is not None:
+        if self.tap is not None:
             try:
                 self._publish(time.monotonic(), ended=True)
             finally:
-                self._tap.close(linger=50)
+                self.tap.close()
 
     def _publish(self, now: float, *, ended: bool) -> None:
-        if self._tap is None:
+        if self.tap is None:
             return
         totals = [(row[FRAMES], row[BUSY] + self._in_work(row[WORKING_SINCE], now)) for row in self._rows]
         then, earlier = self._samples[0]
@@ -90,10 +58,7 @@ class Monitor:
             queue, waiting, gauges = self._queue(node), self._awaited(node), self._gauges(node)
             pid = self._pids.get(node)
             blocks.append(BlockStatus(node.name, pid, int(frames), rate, share, queue, waiting, gauges))
-        self._tap.send(
-            wire.encode_header(Status(wire.VERSION, self._published, now - self._began, ended, blocks))
-        )
-        self._published += 1
+        self.tap.publish(now - self._began, blocks, ended=ended)
 
     @staticmethod
     def _in_work(since: float, now: float) -> float:

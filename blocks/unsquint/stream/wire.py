@@ -93,16 +93,16 @@ class _Envelope(msgspec.Struct):
 
 
 encode_header = msgspec.json.Encoder().encode
-_decode = msgspec.json.Decoder(Frame | Credit | Resume | Hello | Refuse | End | Bye | Error).decode
+_ON_EDGES = msgspec.json.Decoder(Frame | Credit | Resume | Hello | Refuse | End | Bye | Error)
 _MALFORMED = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 
 
-def decode_header(part: Any) -> Message:
+def decode_header(part: Any, decoder: msgspec.json.Decoder[Any] = _ON_EDGES) -> Any:
     """The header in a message's first part. Raises `Rejected`, and nothing else, on any other bytes."""
     if len(part) > MAX_HEADER_BYTES:
         raise Rejected(f"its header has {len(part):,} bytes, over the limit of {MAX_HEADER_BYTES:,}")
     try:
-        header: Message = _decode(part)
+        header: Message = decoder.decode(part)
         if header.unsquint == VERSION:
             return header
         fault = ""
