@@ -1,30 +1,26 @@
-"""Readers and writers of channel files."""
+"""Readers of users' channel files, and writers of channels and weights."""
 
 import os
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from unsquint.formats.channel_file import ChannelFile
-from unsquint.link import Link
-from unsquint.paths import Paths
-
-
-class _Table(ChannelFile):
-    def __init__(self, file: str | os.PathLike[str]) -> None:
-        self.rows = np.genfromtxt(file, delimiter=",", names=True)
-        self.format, self.frames, self.suggested = "path table", int(self.rows["realization"].max()) + 1, {}
-        self.names = self.rows.dtype.names or ()
-        self.sizes = {"users": int(self.rows["user"].max()) + 1} if "user" in self.names else {}
-
-    def read(self, frame: int, link: Link) -> Paths:
-        rows = self.rows[self.rows["realization"] == frame]
-        sine = {n: np.sin(np.radians(rows[n])) for n in self.names if n.endswith("_deg")}
-        tx, rx = sine["aod_deg"] * sine.get("zod_deg", 1), sine["aoa_deg"] * sine.get("zoa_deg", 1)
-        user = rows["user"] if self.sizes else 0
-        return Paths.of(rows["gain_re"] + 1j * rows["gain_im"], rows["delay_ns"] * 1e-9, tx, rx, user)
+if TYPE_CHECKING:
+    from unsquint.formats.channel_file import ChannelFile
 
 
 def open_channel(
     file: str | os.PathLike[str], *, axes: str | None = None, variable: str | None = None
-) -> ChannelFile:
-    return _Table(file)
+) -> "ChannelFile":
+    """Opens a channel file of any known format, which is told by its content.
+
+    `axes` names an array's axes, as in "frame,subcarrier,rx,tx". `variable` chooses among several
+    arrays, sheets or DeepMIMO transmitters. What is ambiguous without them is refused.
+    """
+    from unsquint.formats.detect import detect
+    from unsquint.formats.limits import refusing_damage
+
+    name = os.fspath(file)
+    with ExitStack() as resources, refusing_damage(name, AttributeError):
+        opened = detect(name, axes, variable, resources)
+        opened.resources = resources.pop_all()
+    return opened

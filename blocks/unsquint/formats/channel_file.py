@@ -1,7 +1,8 @@
 """What every reader of channel files gives."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from contextlib import ExitStack
+from typing import Any, Self
 
 from unsquint.frames import Channel
 from unsquint.link import Link
@@ -9,7 +10,7 @@ from unsquint.paths import Paths
 
 
 class ChannelFile(ABC):
-    """An opened file, whose realizations can be read in any order."""
+    """An opened file, whose realizations can be read in any order, also after a fork."""
 
     format: str
     """Its kind, in words."""
@@ -20,10 +21,35 @@ class ChannelFile(ABC):
     """The `Link` fields that the file records, which hold unless the user gives others."""
     carrier: float | None = None
     """The carrier at which the file says that it was made, in Hz."""
+    layout: str
+    """Which variable, axes or columns were taken for what."""
+
+    def __init__(self, file: str, format: str) -> None:
+        self.file, self.format = file, format
+        self.sizes, self.suggested = {}, {}
+        self.resources = ExitStack()
 
     @abstractmethod
     def read(self, frame: int, link: Link) -> Paths | Channel:
         """One realization: paths where the file gives angles, else the response on the link's band."""
 
-    def close(self) -> None:  # noqa: B027
+    def frames_for(self, link: Link) -> int:
+        """The frames that it gives this link: fewer than `frames` where receivers are served together."""
+        return self.frames
+
+    def outline(self, frame: int, link: Link) -> Paths | None:
+        """The paths' powers, delays and departure sines, to look at; None where it holds no delays."""
+        found = self.read(frame, link)
+        if isinstance(found, Paths):
+            return found
+        return None if found.paths is None else Paths(found.paths)
+
+    def close(self) -> None:
         """Releases the file, where it is held open."""
+        self.resources.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

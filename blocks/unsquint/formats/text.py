@@ -6,8 +6,8 @@ import stat
 from pathlib import Path
 
 from unsquint.errors import InputError
+from unsquint.formats.limits import MAX_TEXT_BYTES
 
-MAX_TEXT_BYTES = 2**30
 # UTF-32's marks come first, since its little-endian one begins with UTF-16's.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -1,0 +1,181 @@
+"""`unsquint probe`: says what it understood of a channel file, or watches a running flowgraph."""
+
+import argparse
+import json
+import math
+import statistics
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from unsquint.cli import monitor
+from unsquint.cli.parser import Parser, given
+from unsquint.errors import InputError
+from unsquint.parameters import convert_parameters, parameter, parameters
+from unsquint.units import format_quantity
+
+if TYPE_CHECKING:
+    from unsquint.formats.channel_file import ChannelFile
+    from unsquint.link import Link
+
+EXAMPLES = (
+    "unsquint probe drive.csv --plot drive.png",
+    "unsquint probe sounder.mat --variable H --axes rx,tx,subcarrier,frame --bandwidth 4GHz",
+    "unsquint probe tcp://127.0.0.1:5600",
+)
+_PICTURES = (".png", ".pdf", ".svg")
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    axes: str | None = parameter(None, doc="an array's axes, such as frame,subcarrier,rx,tx")
+    variable: str | None = parameter(None, doc="which array, sheet or DeepMIMO transmitter")
+    bandwidth: float | None = parameter(None, unit="Hz", minimum=1e3, doc="the band that a response spans")
+    sample: int = parameter(200, minimum=1, doc="how many frames to measure, evenly spread")
+    plot: str | None = parameter(None, doc="draw power over delay and angle to a .png, .pdf or .svg")
+    frame: int | None = parameter(None, minimum=0, doc="the frame to draw, from 0; the first by default")
+    overwrite: bool = parameter(False, doc="replace the picture if it exists")
+
+    def __post_init__(self) -> None:
+        convert_parameters(self)
+        if self.plot is None and (self.frame is not None or self.overwrite):
+            raise InputError(f"`{'overwrite' if self.overwrite else 'frame'}` is for the picture; add `plot`")
+        if self.plot is not None and Path(self.plot).suffix.lower() not in _PICTURES:
+            raise InputError(f"`plot` {self.plot} must end in one of {', '.join(_PICTURES)}")
+
+
+def configure(parser: Parser) -> None:
+    parser.usage = "%(prog)s FILE|ADDRESS [options]"
+    parser.add_argument(
+        "target", metavar="FILE|ADDRESS", help="a channel file, or a tcp:// or ipc:// address"
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON alone")
+    parser.declare("a file", parameters(FileOptions).values())
+    monitor.configure(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int | None:
+    for_file = given(arguments, parameters(FileOptions))
+    if arguments.target.startswith(("tcp://", "ipc://")):
+        if for_file:
+            raise InputError(f"`{next(iter(for_file))}` is for a file, not an address; leave it out")
+        return monitor.watch(arguments.target, arguments)
+    bare = Parser("probe")
+    configure(bare)
+    defaults = vars(bare.read(["file"]))
+    for name, value in vars(arguments).items():
+        if name not in (*for_file, "target", "json") and value != defaults.get(name):
+            raise InputError(f"`{name}` is for an address, not a file; leave it out")
+    report = _probe(arguments.target, FileOptions(**for_file))
+    print(json.dumps(report) if arguments.json else _in_words(report))
+    return 0
+
+
+def _probe(name: str, options: FileOptions) -> dict[str, Any]:
+    from unsquint.formats import open_channel
+    from unsquint.formats.output import atomic_file, check_writable
+    from unsquint.formats.survey import delay_angle_picture
+
+    if options.plot:
+        check_writable(options.plot, options.overwrite)
+    path = str(files("unsquint") / "data" / "etoile.csv") if name == "etoile" else name
+    with open_channel(path, axes=options.axes, variable=options.variable) as file:
+        link, frame = _link(file, options.bandwidth), options.frame or 0
+        if frame >= file.frames:
+            raise InputError(f"`frame` {frame} is past the last of {name}, which is {file.frames - 1}")
+        report = {"format": 1, "file": name} | _report(file, link, options.sample)
+        if options.plot:
+            with atomic_file(options.plot, options.overwrite) as draft:
+                title = f"{Path(name).name}, frame {frame}"
+                delay_angle_picture(file, frame, link, title).savefig(draft, dpi=150)
+    return report | {"plot": options.plot}
+
+
+def _link(file: "ChannelFile", bandwidth: float | None) -> "Link":
+    """A link on which to read it: only the file's sizes and band matter."""
+    from unsquint.link import Link
+
+    fields = {name: value for name, value in file.suggested.items() if name in ("carrier", "bandwidth")}
+    if bandwidth is not None:
+        if "subcarriers" not in file.sizes:
+            raise InputError(
+                f"`bandwidth` is for a frequency response, and {file.file} holds delays; leave it out"
+            )
+        fields["bandwidth"] = bandwidth
+    fields.setdefault("carrier", file.carrier or max(Link().carrier, fields.get("bandwidth", 0)))
+    fields.setdefault("bandwidth", min(Link().bandwidth, fields["carrier"]))
+    chains = file.sizes.get("users", 1)
+    small: dict[str, Any] = {"subcarriers": 1, "tx_antennas": chains, "rf_chains": chains}
+    small.update(fields, **file.sizes)
+    return Link(**small)
+
+
+def _report(file: "ChannelFile", link: "Link", sample: int) -> dict[str, Any]:
+    from unsquint.formats.survey import measure
+
+    count = min(sample, file.frames)
+    readings = [measure(file, nth * file.frames // count, link) for nth in range(count)]
+    from_response = readings[0].paths is None
+    return {
+        "kind": file.format,
+        "layout": file.layout,
+        "frames": file.frames,
+        "sizes": file.sizes,
+        "suggested": file.suggested,
+        "carrier": file.carrier,
+        "measured_frames": count,
+        "outages": sum(not reading.power for reading in readings),
+        "paths": _spread([reading.paths for reading in readings]),
+        "gain_db": _spread([10 * math.log10(reading.power) for reading in readings if reading.power]),
+        "delay_spread": _spread([reading.delay_spread for reading in readings]),
+        "bandwidth": link.bandwidth if from_response else None,
+    }
+
+
+def _spread(values: list[Any]) -> dict[str, float] | None:
+    known = [value for value in values if value is not None]
+    return {"min": min(known), "median": statistics.median(known), "max": max(known)} if known else None
+
+
+def _in_words(report: dict[str, Any]) -> str:
+    def span(name: str, unit: str) -> str:
+        if report[name] is None:
+            return ""
+        low, middle, high = (
+            format_quantity(float(f"{x:.4g}") if unit else x, unit) for x in report[name].values()
+        )
+        return middle if low == high else f"median {middle}, from {low} to {high}"
+
+    def fields(values: dict[str, Any]) -> str:
+        from unsquint.link import Link
+
+        return ", ".join(f"{name} {parameters(Link)[name].show(value)}" for name, value in values.items())
+
+    spread, frames = span("delay_spread", "s"), f"{report['frames']:,}"
+    if spread and report["bandwidth"]:
+        band, subcarriers = report["bandwidth"], report["sizes"]["subcarriers"]
+        window = format_quantity(subcarriers / band, "s")
+        spread += f" (if the band is {format_quantity(band, 'Hz')} wide; delays show only modulo {window})"
+    if report["measured_frames"] < report["frames"]:
+        frames += f", of which {report['measured_frames']:,} are measured below"
+    gain = report["gain_db"]
+    lines = {
+        "file": report["file"],
+        "format": report["kind"],
+        "read as": report["layout"],
+        "frames": frames,
+        "sizes": fields(report["sizes"])
+        + ("" if "tx_antennas" in report["sizes"] else "; any array and band"),
+        "records": fields(report["suggested"]),
+        "carrier": format_quantity(report["carrier"], "Hz") if report["carrier"] else "not recorded",
+        "paths": span("paths", ""),
+        "outages": f"{report['outages']:,} with no path" if report["outages"] else "",
+        "gain": span("gain_db", "dB"),
+        "": "far from 0 dB: run with --normalize, or with --tx-power-dbm and --noise-figure-db"
+        if gain and abs(gain["median"]) > 20
+        else "",
+        "delay spread": spread,
+        "picture": report["plot"],
+    }
+    return "\n".join(f"{label:14}{text.removeprefix('; ')}" for label, text in lines.items() if text)
