@@ -1,6 +1,6 @@
 """Streaming blocks for delay-phase precoding in wideband THz massive MIMO.
 
-The names in `__all__` are the public interface. Each is imported on first use, so that the command starts quickly.
+The names in `__all__` are the public interface. Each is imported on first use, to keep start-up quick.
 """
 
 import importlib
@@ -25,7 +25,7 @@ _HOMES = {
     "formats.writers": ["ChannelWriter", "WeightsWriter"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
-__all__ = sorted(_HOME_OF)  # noqa: PLE0605
+__all__ = sorted(_HOME_OF)
 
 
 def __getattr__(name: str) -> Any:

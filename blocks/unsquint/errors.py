@@ -8,6 +8,8 @@ import difflib
 import warnings
 from collections.abc import Iterable
 
+_already_shown: dict[str | tuple[str, type[Warning], int], int] = {}
+
 
 class InputError(ValueError):
     """A setting, a file or a wiring cannot work. The message names the cause and the cure."""
@@ -22,7 +24,8 @@ class UnsquintWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, UnsquintWarning, stacklevel=2)
+    # A line of our own source would tell the user nothing, so the warning comes from the package.
+    warnings.warn_explicit(message, UnsquintWarning, "unsquint", 0, registry=_already_shown)
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

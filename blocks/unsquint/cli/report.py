@@ -28,8 +28,8 @@ def print_report(scenario: Scenario, results: dict[str, RateResult]) -> None:
     frames = min(result.frames for result in each)
     served = f"{link.users} users" if link.multi_user else f"{link.rx_antennas} rx"
     print(
-        f"{settings['channel']}: {link.tx_antennas} tx, {served}, {link.rf_chains} chains of {link.ttds} delay "
-        f"lines, {format_quantity(link.bandwidth, 'Hz')} at {format_quantity(link.carrier, 'Hz')}, "
+        f"{settings['channel']}: {link.tx_antennas} tx, {served}, {link.rf_chains} chains of {link.ttds} "
+        f"delay lines, {format_quantity(link.bandwidth, 'Hz')} at {format_quantity(link.carrier, 'Hz')}, "
         f"SNR {link.snr_db:.4g} dB\n"
     )
 
@@ -68,4 +68,7 @@ def _won_back(results: dict[str, RateResult]) -> str:
     won, lost = hybrids[best].rate - squinting.rate, squinting.digital_rate - squinting.rate
     if won <= 0 or lost <= 0:
         return ""
-    return f"\nDelay lines with {best} win back {won:.2f} of the {lost:.2f} bit/s/Hz that phase shifters alone lose."
+    return (
+        f"\nDelay lines with {best} win back {won:.2f} of the {lost:.2f} bit/s/Hz "
+        "that phase shifters alone lose."
+    )

@@ -11,11 +11,11 @@ import numpy as np
 from unsquint.frames import Complex, Real
 from unsquint.numerics.jit import Array
 
-OVER = 1.5
-EDGE = 0.15
-SMOOTH = (0.7, 1.0)
-SUB = 1.4
-PAD = 1
+_OVERSAMPLING = 1.5  # of the angles, which leaves room for the overlap past endfire
+_OVERLAP = 0.15  # in sines
+_SMOOTHING = 0.6, 0.7  # of the power, in cells of delay and of angle
+_MARGIN = 1.4  # above the noise floor for one row; the power of several is steadier
+_CLEAR_PEAK = 10  # in margins; white noise stays below it
 _LEAST_CELLS = 256  # with fewer, noise cannot be told from channel
 
 
@@ -30,16 +30,19 @@ def denoise(h: Complex, ratios: Real, shared: bool) -> Complex:
     if variance == 0:
         return h
     transform = _transform(h.shape[2], tuple(ratios))
-    spectrum = fft.ifft(transform.analyse(h), PAD * len(h), axis=0, overwrite_x=True)
+    spectrum = fft.ifft(transform.analyse(h), axis=0, overwrite_x=True)
     power = np.square(np.abs(spectrum))
     if shared:
         power = power.mean(axis=1, keepdims=True)
-    power = ndimage.gaussian_filter(
-        power, (SMOOTH[0] * PAD, 0, SMOOTH[1] * OVER), mode=("wrap", "wrap", "reflect")
-    )
-    floor = np.float32(variance * h.shape[2] / (PAD**2 * len(h)))
-    spectrum *= floor / np.maximum(power - (SUB - 1) * floor, floor)
-    return np.asarray(h - transform.synthesise(fft.fft(spectrum, axis=0, overwrite_x=True)[: len(h)]))
+    widths = _SMOOTHING[0], 0, _SMOOTHING[1] * _OVERSAMPLING
+    power = ndimage.gaussian_filter(power, widths, mode=("wrap", "wrap", "reflect"))
+    floor = np.float32(variance * h.shape[2] / len(h))
+    margin = floor * np.float32(_MARGIN / np.sqrt(h.shape[1] if shared else 1))
+    if power.max() < floor + _CLEAR_PEAK * margin:
+        return h  # a rich channel looks just like noise, and must not be wiped out
+    # The noise is estimated and subtracted, so that a clean channel never passes through the transform.
+    spectrum *= floor / np.maximum(power - margin, floor)
+    return np.asarray(h - transform.synthesise(fft.fft(spectrum, axis=0, overwrite_x=True)))
 
 
 def noise_variance(h: Complex) -> float:
@@ -60,8 +63,8 @@ class _ScaledTransform:
         from scipy import fft
 
         ratio = np.maximum(np.array(ratios), 0.5)[:, None, None]
-        step = 2 / (antennas * OVER * ratio.max())
-        self._angles = count = 2 * int(np.ceil((1 + EDGE) / ratio.min() / step))
+        step = 2 / (antennas * _OVERSAMPLING * ratio.max())
+        self._angles = count = 2 * int(np.ceil((1 + _OVERLAP) / ratio.min() / step))
         self._length = length = fft.next_fast_len(antennas + count - 1)
         t, g = np.arange(antennas) - (antennas - 1) / 2, np.arange(count) - (count - 1) / 2
         rate = np.pi * ratio * step / 2
@@ -70,7 +73,9 @@ class _ScaledTransform:
         self._chirp = fft.fft(np.exp(-1j * rate * lags**2)).astype(np.complex64)
         self._after = np.exp(1j * rate * g**2).astype(np.complex64)
         # Angles past endfire repeat others, so each pair shares a weight of one.
-        weight = np.sin(np.pi / 2 * np.clip((1 + EDGE - np.abs(g * step * ratio)) / (2 * EDGE), 0, 1)) ** 2
+        weight = (
+            np.sin(np.pi / 2 * np.clip((1 + _OVERLAP - np.abs(g * step * ratio)) / (2 * _OVERLAP), 0, 1)) ** 2
+        )
         self._back = (self._after.conj() * weight * ratio * step / 2).astype(np.complex64)
 
     def analyse(self, h: Complex) -> Array:

@@ -16,6 +16,7 @@ from unsquint.parameters import parameter
 from unsquint.stream import Block, Input, Output
 from unsquint.units import format_quantity
 
+_LEFT_BY_DENOISING = 0.01  # of the noise, roughly; it only regularises the interpolator
 _TOO_SPARSE = 0.03  # of the channel's energy
 
 
@@ -79,9 +80,8 @@ class CsiEstimator(Block):
             return estimate
         self._check_comb(h)
         ramp = pilots.timing(h, self.pilot_spacing, link.multi_user)
-        return pilots.interpolate(
-            estimate, ramp, self.pilot_spacing, 0.01 * pilot_noise if self.denoise else pilot_noise
-        )
+        left = pilot_noise * (_LEFT_BY_DENOISING if self.denoise else 1)
+        return pilots.interpolate(estimate, ramp, self.pilot_spacing, left)
 
     def _check_comb(self, h: Complex) -> None:
         if (
@@ -91,7 +91,7 @@ class CsiEstimator(Block):
             self._warned = True
             reach = format_quantity(1 / (self.pilot_spacing * self.link.spacing), "s")
             warn(
-                f"`pilot_spacing` {self.pilot_spacing} is too sparse for the channel's delay spread: it tells "
-                f"delays apart within {reach}, and alone leaves an error of {10 * math.log10(lost):.0f} dB; "
-                "lower it, or use more `subcarriers`"
+                f"`pilot_spacing` {self.pilot_spacing} is too sparse for the channel's delay spread: "
+                f"it tells delays apart within {reach}, and alone leaves an error of "
+                f"{10 * math.log10(lost):.0f} dB; lower it, or use more `subcarriers`"
             )

@@ -37,7 +37,7 @@ def rates(g: Complex, link: Link) -> Real:
 
 @kernel
 def _log_determinants(g: Array, snr: float) -> Array:
-    """log det(I + snr Gᴴ G) by elimination, with the identity kept apart so that a low SNR keeps its digits."""
+    """log det(I + snr Gᴴ G) by elimination. The identity is kept apart, so a low SNR keeps its digits."""
     subcarriers, rx, streams = g.shape
     result, gram = np.empty(subcarriers), np.empty((streams, streams), np.complex128)
     for k in range(subcarriers):

@@ -19,7 +19,7 @@ COLUMNS = ("frame", "precoder", "rate", "digital_rate", "nmse_db", "mse", "itera
 
 
 class ResultFile:
-    """Rows go out by frame, and within a frame in the order of the sinks. The file never ends in half a row."""
+    """Rows go out by frame, then in the order of the sinks. The file never ends in half a row."""
 
     def __init__(self, path: str, settings: dict[str, Any], sinks: int = 1, overwrite: bool = False) -> None:
         self._path, self._settings, self._overwrite = Path(path).expanduser(), settings, overwrite

@@ -11,7 +11,7 @@ from unsquint.stream import Block, Input
 
 
 class RateSink(Block):
-    """Measures each frame's rate, log2 det(I + SNR/N_s G Gᴴ) or the users' sum. See `result` after the run."""
+    """Measures each frame's rate, log2 det(I + SNR/N_s G Gᴴ) or the users' sum, and keeps it in `result`."""
 
     link = Input(EffectiveChannel)  # the port while wiring; from `prepare` on, the Link as in every block
 

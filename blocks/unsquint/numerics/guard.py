@@ -49,5 +49,6 @@ def _check_energy(largest: float, h: ArrayLike) -> None:
         raise InputError("the channel's gains are too large for single precision; scale them towards 1")
     k, rx, tx = bad[0]
     raise InputError(
-        f"the channel holds NaN or infinity at subcarrier {k}, rx {rx}, tx {tx}; repair or drop that realization"
+        f"the channel holds NaN or infinity at subcarrier {k}, rx {rx}, tx {tx}; "
+        "repair or drop that realization"
     )

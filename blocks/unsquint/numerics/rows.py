@@ -8,9 +8,24 @@ from typing import Any
 import numpy as np
 
 from unsquint.numerics.jit import Array, inlined, kernel
-from unsquint.numerics.lanes import LANES, abs2, bank, conj, double, filled, fma, get, load, put, store, total
+from unsquint.numerics.lanes import (
+    LANES,
+    abs2,
+    bank,
+    conj,
+    double,
+    filled,
+    fma,
+    get,
+    load,
+    put,
+    sqrt,
+    store,
+    total,
+    where,
+)
 
-_TILE = 16
+_STRIP = 128
 
 
 @inlined
@@ -67,6 +82,13 @@ def combine(weights: Array, x: Array) -> Array:
     batch, count, rows = weights.shape
     result = np.empty((batch, count, x.shape[2]), np.complex64)
     for b in range(batch):
+        if count == 1:
+            for t in range(0, x.shape[2], LANES):
+                entry = filled(np.complex64(0))
+                for r in range(rows):
+                    entry = fma(weights[b, 0, r], load(x, (b, r, t)), entry)
+                store(result, (b, 0, t), entry)
+            continue
         for first in range(0, count, 4):
             i0, i1, i2, i3 = four_rows(first, count)
             for t in range(0, x.shape[2], LANES):
@@ -101,15 +123,39 @@ def correlate(x: Array, y: Array) -> Array:
     return result
 
 
-@kernel
 def swap_ends(x: Array) -> Array:
-    """(batch, rows, length) to (length, rows, batch), a cache line at a time."""
+    """(batch, rows, length) to (length, rows, batch)."""
+    result = np.empty(x.shape[::-1], np.complex64)
+    _swap_ends(x.view(np.float64), result.view(np.float64))
+    return result
+
+
+@kernel
+def _swap_ends(x: Array, result: Array) -> None:
+    """Through a small buffer: rows a power of two apart would evict each other from the cache."""
     batch, rows, length = x.shape
-    result = np.empty((length, rows, batch), np.complex64)
-    for r in range(rows):
-        for start in range(0, length, _TILE):
-            for first in range(0, batch, _TILE // 2):
-                for t in range(np.uint64(start), np.uint64(min(start + _TILE, length))):
-                    for b in range(np.uint64(first), np.uint64(min(first + _TILE // 2, batch))):
-                        result[t, r, b] = x[b, r, t]
+    strip = np.empty((_STRIP, LANES))
+    for start in range(0, length, LANES):
+        for r in range(rows):
+            for first in range(0, batch, _STRIP):
+                count = min(_STRIP, batch - first)
+                for b in range(count):
+                    store(strip, (b, 0), load(x, (first + b, r, start)))
+                for t in range(min(LANES, length - start)):
+                    for b in range(np.uint64(count)):
+                        result[start + t, r, np.uint64(first) + b] = strip[b, t]
+
+
+@kernel
+def _unit_modulus(x: Array, result: Array) -> None:
+    for i in range(0, len(x), LANES):
+        value = double(load(x, i))
+        size = sqrt(abs2(value))
+        store(result, i, where(size > 0.0, value / size, 1.0))
+
+
+def unit_modulus(x: Array) -> Array:
+    """x / |x|, and 1 for a zero."""
+    result = np.empty(x.shape, np.complex64)
+    _unit_modulus(x.reshape(-1), result.reshape(-1))
     return result

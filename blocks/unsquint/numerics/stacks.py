@@ -53,6 +53,19 @@ def product(left: Array, right: Array, form: int) -> Array:
 
 
 @kernel
+def squared_norms(stack: Array) -> Array:
+    """The squared Frobenius norm of each matrix, (K,)."""
+    norms = np.empty(stack.shape[2])
+    for k in range(0, stack.shape[2], LANES):
+        norm = filled(0.0)
+        for i in range(stack.shape[0]):
+            for j in range(stack.shape[1]):
+                norm += abs2(load(stack, (i, j, k)))
+        store(norms, k, norm)
+    return norms
+
+
+@kernel
 def whitening(gram: Array) -> Array:
     """The upper triangular W with Wᴴ gram W = I, so that W Wᴴ inverts `gram`.
 

@@ -10,12 +10,12 @@ from unsquint.frames import Channel
 from unsquint.link import Link
 from unsquint.numerics.jit import Array, kernel
 from unsquint.numerics.lanes import LANES, conj, filled, fma, load, single, store
-from unsquint.numerics.rows import correlate
-from unsquint.numerics.stacks import PLAIN, RIGHT_ADJOINT, product, whitening
+from unsquint.numerics.rows import correlate, unit_modulus
+from unsquint.numerics.stacks import PLAIN, RIGHT_ADJOINT, product, squared_norms, whitening
 from unsquint.parameters import parameter
 from unsquint.precoding.algorithm import Algorithm, Random
 from unsquint.precoding.baseband import analog_gram, line_phasors
-from unsquint.precoding.beams import Beams, centring, free_feedback_bits, turned, unit_modulus
+from unsquint.precoding.beams import Beams, free_feedback_bits, turned
 from unsquint.precoding.delay_grid import DelayGrid, delay_grid, useful_span
 from unsquint.precoding.heuristic import Heuristic
 from unsquint.precoding.lce_ssp import LceSsp
@@ -36,14 +36,14 @@ class Am(Algorithm):
     )
     iterations: int = parameter(30, minimum=1, maximum=10_000, doc="the most that are run")
     epsilon: float = parameter(1e-6, minimum=0, doc="exit once the MSE falls by less; 0 never exits early")
-    coarse: int | None = parameter(None, doc="of the start")
-    refine: int | None = parameter(None, doc="of the start")
-    subcarriers: int | None = parameter(None, doc="of the start")
+    coarse: int | None = parameter(None, minimum=1, doc="of the start's search; half of its codebook")
+    refine: int = parameter(3, minimum=0, doc="of the start's search")
+    subcarriers: int = parameter(8, minimum=1, doc="of the start's search")
 
     def check(self, link: Link) -> None:
         if self.start != "random":
-            self._starter().check(link)
-        elif self._starter() != Heuristic():
+            self._starter(link).check(link)
+        elif (self.coarse, self.refine, self.subcarriers) != (Am.coarse, Am.refine, Am.subcarriers):
             raise InputError("start=random searches nothing; leave out coarse, refine and subcarriers")
         if self.points is not None and self.points < self._points_needed(link):
             warn(
@@ -56,9 +56,9 @@ class Am(Algorithm):
         start = (
             _random_beams(link, random())
             if self.start == "random"
-            else self._starter().design(channel, link, random)
+            else self._starter(link).design(channel, link, random)
         )
-        delays = np.clip(start.delays + centring(start.delays, link), 0, link.max_delay) - grid.centre
+        delays = start.delays_in_range(link) - grid.centre
         phases = turned(start.at_carrier, delays, link.carrier).astype(np.complex64)
         target, frequencies = Subarrays(digital_rows(channel.h, link), link), link.carrier + link.offsets
         partial, trace = target.through_phases(phases), list[float]()
@@ -79,17 +79,18 @@ class Am(Algorithm):
         bits = free_feedback_bits(link, grid.count)
         return Beams(turned(phases, delays, -link.carrier), settable, bits, mse_trace=np.array(trace[1:]))
 
-    def _starter(self) -> LceSsp:
-        options = {"coarse": self.coarse, "refine": self.refine, "subcarriers": self.subcarriers}
-        given = {name: value for name, value in options.items() if value is not None}
-        return (LceSsp if self.start == "lce-ssp" else Heuristic)(**given)  # type: ignore[arg-type]
+    def _starter(self, link: Link) -> LceSsp:
+        """By default with the search options from which the authors' program starts."""
+        search = LceSsp if self.start == "lce-ssp" else Heuristic
+        coarse = self.coarse or search().size(link) // 2
+        return search(coarse=coarse, refine=self.refine, subcarriers=self.subcarriers)
 
     def _points_needed(self, link: Link) -> int:
         return max(1, math.ceil(4 * _span(link) * link.carrier - 1e-6))
 
     def _grid(self, link: Link) -> DelayGrid:
         points = self.points or self._points_needed(link)
-        return delay_grid(link, (link.max_delay - _span(link)) / 2, _span(link) / points, points)
+        return delay_grid(link, 0.0, _span(link) / points, points)
 
 
 def _span(link: Link) -> float:
@@ -97,17 +98,17 @@ def _span(link: Link) -> float:
 
 
 def _random_beams(link: Link, random: np.random.Generator) -> Beams:
-    """Any phases, and delays up to the time that a wave takes along the array."""
+    """Any phases, and delays in mid-range that differ by up to a wave's time along the array."""
     phases = np.exp(2j * np.pi * random.random((link.tx_antennas, link.rf_chains)))
     longest = min(link.max_delay, link.tx_antennas / (2 * link.carrier))
-    return Beams(phases, longest * random.random((link.ttds, link.rf_chains)), 0)
+    return Beams(phases, link.max_delay / 2 + longest * (random.random((link.ttds, link.rf_chains)) - 0.5), 0)
 
 
 def _weighted_inverse(adjoint: Array) -> Array:
     """‖D‖² pinv(D) from the stack of Dᴴ: F times this is what A would have to be."""
     root = whitening(product(adjoint, adjoint, RIGHT_ADJOINT))
     inverse = product(product(root, root, RIGHT_ADJOINT), adjoint, PLAIN)
-    return np.asarray(inverse * np.square(np.abs(adjoint)).sum(axis=(0, 1)), np.complex64)
+    return np.asarray(inverse * squared_norms(adjoint), np.complex64)
 
 
 @kernel

@@ -28,13 +28,16 @@ class Beams:
     atoms: Indexes | None = None
     mse_trace: Real | None = None
 
+    def delays_in_range(self, link: Link) -> Real:
+        """A chain that overruns the range is centred in it, then clipped at both ends."""
+        outside = ((self.delays < 0) | (self.delays > link.max_delay)).any(axis=0)
+        if not outside.any():
+            return self.delays
+        return np.clip(self.delays + outside * centring(self.delays, link), 0, link.max_delay)
+
     def on_hardware(self, link: Link) -> tuple[Complex, Real]:
         """Phases and delays as in `Weights`. Delays are rounded first, since each step turns the carrier."""
-        delays = self.delays
-        outside = (delays.min(axis=0) < 0) | (delays.max(axis=0) > link.max_delay)
-        if outside.any():
-            delays = delays + outside * centring(delays, link)
-        delays = settable_delays(delays, link)
+        delays = settable_delays(self.delays_in_range(link), link)
         phases = settable_phases(turned(self.at_carrier, delays, link.line_carrier), link)
         return np.ascontiguousarray(phases, np.complex64), np.ascontiguousarray(delays)
 
@@ -63,12 +66,6 @@ def settable_phases(phases: Array, link: Link) -> Array:
         return phases
     step = 2 * np.pi / 2**link.phase_bits
     return np.asarray(np.exp(1j * step * np.rint(np.angle(phases) / step)))
-
-
-def unit_modulus(values: Array) -> Complex:
-    """values / |values|, and 1 for a zero."""
-    size = np.abs(values)
-    return np.asarray(np.divide(values, size, out=np.ones_like(values), where=size > 1e-36), np.complex64)
 
 
 def index_bits(choices: int) -> int:

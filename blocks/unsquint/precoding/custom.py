@@ -13,7 +13,7 @@ from unsquint.errors import InputError
 from unsquint.frames import Channel, Complex, check_array
 from unsquint.link import Link
 from unsquint.precoding.algorithm import Algorithm, Random
-from unsquint.precoding.beams import Beams, free_feedback_bits, turned, unit_modulus
+from unsquint.precoding.beams import Beams, free_feedback_bits, turned
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def beams_of(phases: Any, delays: Any, link: Link) -> Beams:
     if not (np.isfinite(delays).all() and np.allclose(np.abs(phases), 1, atol=1e-3)):
         raise InputError("delays must be finite, and phases of unit modulus: exp(1j * angle), not the angle")
     delays = delays.astype(np.float64)
-    at_carrier = turned(unit_modulus(phases.astype(complex)), delays, -link.line_carrier)
+    at_carrier = turned(phases / np.abs(phases), delays, -link.line_carrier)
     return Beams(at_carrier, delays, free_feedback_bits(link))
 
 

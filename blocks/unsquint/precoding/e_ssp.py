@@ -6,9 +6,10 @@ import numpy as np
 
 from unsquint.frames import Complex, Indexes
 from unsquint.link import Link
+from unsquint.numerics.stacks import squared_norms
 from unsquint.precoding.codebook import CodebookAlgorithm
 from unsquint.precoding.modes import digital_rows
-from unsquint.precoding.pursuit import Pursuit
+from unsquint.precoding.pursuit import ENERGY, Pursuit
 
 _LEAST_RESIDUAL = 1e-6
 
@@ -21,10 +22,10 @@ class ESsp(CodebookAlgorithm):
         pursuit = Pursuit(digital_rows(h, link), link, self.kind, self.size(link))
         chosen: list[int] = []
         for _ in range(link.rf_chains):
-            fitted = np.square(np.abs(pursuit.span(chosen))).sum(axis=(0, 1))
+            fitted = squared_norms(pursuit.span(chosen))
             # Each subcarrier's residual counts at unit norm.
             residual = np.maximum(link.streams - fitted, _LEAST_RESIDUAL)
             chosen.append(
-                pursuit.best(np.eye(link.streams, dtype=complex)[..., None] * residual**-0.5, False)
+                pursuit.best(np.eye(link.streams, dtype=complex)[..., None] * residual**-0.5, ENERGY)
             )
         return np.array(chosen)

@@ -33,11 +33,12 @@ class Heuristic(LceSsp):
             raise InputError("angles=mean searches nothing; leave out the other options")
 
     def select(self, h: Complex, link: Link) -> Indexes:
-        sampled = h[:: sampling_step(self.subcarriers, link)]
+        # The search runs over the paths' own sines; the atom that serves one is its mirror image.
+        sampled = h[:: sampling_step(self.subcarriers, link)].conj()
         chosen: list[int] = []
         for rows, count in zip(np.split(sampled, link.users, axis=1), _shares(link), strict=True):
             chosen += sorted(self.search(np.ascontiguousarray(rows), link, count, chosen).tolist())
-        return np.array(chosen)
+        return self.size(link) - 1 - np.array(chosen)
 
     def design(self, channel: Channel, link: Link, random: Random) -> Beams:
         if self.angles == "search":

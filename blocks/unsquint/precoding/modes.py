@@ -1,6 +1,8 @@
 """The digital stage: eigenmodes for one user or zero-forcing for several, with water-filling."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,9 +27,9 @@ class Modes:
     level: Array
     """(K,): the water level; its inverse is the rate's slope in the power."""
 
-    @property
+    @cached_property
     def rate(self) -> float:
-        return float(np.log1p(self.snr).sum() / (np.log(2) * self.snr.shape[1]))
+        return float(np.log1p(self.snr).sum()) / (math.log(2) * self.snr.shape[1])
 
 
 def find_modes(gram: Array, link: Link) -> Modes:

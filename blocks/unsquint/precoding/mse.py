@@ -4,6 +4,7 @@ import numpy as np
 
 from unsquint.link import Link
 from unsquint.numerics.jit import Array
+from unsquint.numerics.stacks import squared_norms
 
 
 def approximation_error(spanned: Array, link: Link) -> float:
@@ -11,5 +12,5 @@ def approximation_error(spanned: Array, link: Link) -> float:
 
     `spanned` is the stack of Fᴴ in an orthonormal basis of A's span.
     """
-    fitted = np.square(np.abs(spanned)).sum(axis=(0, 1))
-    return max(0.0, float(2 * (1 - np.sqrt(fitted / link.streams).mean()) / link.tx_antennas))
+    overlap = float(np.sqrt(squared_norms(spanned)).sum()) / (link.subcarriers * link.streams**0.5)
+    return max(0.0, 2 * (1 - overlap) / link.tx_antennas)

@@ -1,44 +1,88 @@
 """Greedy atom selection on one full projection: what each atom would add to those already chosen."""
 
+from typing import Any
+
 import numpy as np
 
 from unsquint.frames import Complex
 from unsquint.link import Link
 from unsquint.numerics.elementary import log
-from unsquint.numerics.jit import Array, kernel
-from unsquint.numerics.lanes import LANES, abs2, bank, filled, fma, get, load, put, store, where
-from unsquint.numerics.stacks import PLAIN, product, to_stack, whitening
+from unsquint.numerics.jit import Array, inlined, kernel
+from unsquint.numerics.lanes import LANES, abs2, bank, filled, fma, get, load, magnitude, put, store, where
+from unsquint.numerics.rows import four_rows, four_zeros
+from unsquint.numerics.stacks import PLAIN, product, whitening
 from unsquint.precoding.projection import cross_products, project
 
+ENERGY, RATE, USER_RATES = 0, 1, 2
 _LEAST_FRESH = 1e-3  # share of an atom outside the chosen span; less is rounding error
 
 
 class Pursuit:
-    """Holds rows (K / step, n, N_T) projected on a dictionary."""
+    """Holds rows (K / step, n, N_T) projected on a dictionary. Call `span`, then `best`."""
 
     def __init__(self, rows: Complex, link: Link, kind: str, size: int, step: int = 1) -> None:
         self._projections = project(rows, link, kind, size, step)
         self._cross = cross_products(link, kind, size, step)
-        self._antennas, self._size = link.tx_antennas, size
-        self.span([])
+        self._antennas = link.tx_antennas
 
     def span(self, chosen: list[int]) -> Array:
         """Sets the chosen atoms; gives the stack of the rows in an orthonormal basis of their span."""
-        self._chosen = atoms = np.array(chosen, np.int64)
-        self._whitener = whitening(to_stack(self._cross[:, self._size - 1 + atoms[:, None] - atoms]))
-        self._spanned: Array = product(to_stack(self._projections[:, :, atoms]), self._whitener, PLAIN)
+        self._chosen = np.array(chosen, np.int64)
+        seen, gram = _gather(self._projections, self._cross, self._chosen)
+        self._whitener = whitening(gram)
+        self._spanned: Array = product(seen, self._whitener, PLAIN)
         return self._spanned
 
-    def best(self, weighting: Array, by_rate: bool) -> int:
-        """The further atom with the highest sum over subcarriers of e, or of log(1 + e / fresh) `by_rate`.
+    def best(self, weighting: Array, measure: int) -> int:
+        """The further atom with the highest sum of `measure` over subcarriers.
 
-        e is ‖weightingᴴ (rows outside the span) atom‖² and fresh the atom's own energy outside the span.
-        The stack `weighting` is upper triangular `by_rate`, and diagonal otherwise.
+        With u the atom's part outside the span and y = weightingᴴ rows u, that is
+        ENERGY: ‖y‖², for a diagonal stack `weighting`;
+        RATE: log(1 + ‖y‖² / ‖u‖²);
+        USER_RATES: -Σ_i log(1 - |v_i|² / (‖u‖² + ‖w‖²)), where y is w followed by v.
         """
         spans = (self._chosen, self._whitener, self._spanned)
-        scores = _score(self._projections, self._cross, *spans, weighting, self._antennas, by_rate)
+        scores = _score(self._projections, self._cross, *spans, weighting, self._antennas, measure)
         scores[self._chosen] = -1
         return int(scores.argmax())
+
+
+@kernel
+def _gather(projections: Array, cross: Array, chosen: Array) -> tuple[Array, Array]:
+    """The stacks of the rows times the chosen atoms, and of those atoms' cross-products."""
+    subcarriers, rows, size = projections.shape
+    seen = np.empty((rows, len(chosen), subcarriers), np.complex128)
+    gram = np.empty((len(chosen), len(chosen), subcarriers), np.complex128)
+    for k in range(subcarriers):
+        for j in range(len(chosen)):
+            for r in range(rows):
+                seen[r, j, k] = projections[k, r, chosen[j]]
+            for i in range(len(chosen)):
+                gram[i, j, k] = cross[k, size - 1 + chosen[i] - chosen[j]]
+    return seen, gram
+
+
+@kernel
+def _coefficients(
+    whitener: Array, spanned: Array, weighting: Array, k: int, direct: Array, removed: Array
+) -> None:
+    """What an atom's projections, and its cross-products with the chosen atoms, give to each entry of y."""
+    rows, outputs, _ = weighting.shape
+    removed[:] = 0
+    for r in range(rows):
+        for o in range(outputs):
+            direct[r, o] = weighting[r, o, k].conjugate()
+        for i in range(len(whitener)):
+            fitted = 0j
+            for j in range(i, len(whitener)):
+                fitted += spanned[r, j, k] * whitener[i, j, k].real
+            for o in range(outputs):
+                removed[i, o] -= direct[r, o] * fitted
+
+
+@inlined
+def _log1p(x: Any) -> Any:
+    return where(magnitude(x) < 1e-3, x, log(where(x > 1e-7 - 1, 1.0 + x, 1e-7)))
 
 
 @kernel
@@ -50,43 +94,66 @@ def _score(
     spanned: Array,
     weighting: Array,
     antennas: int,
-    by_rate: bool,
+    measure: int,
 ) -> Array:
     subcarriers, rows, size = projections.shape
-    count = len(chosen)
-    scores = np.zeros(size)
-    raw, overlaps, outside = bank(count, np.float32), bank(count, np.float32), bank(rows, np.complex64)
-    basis = np.empty((count, count), np.float32)
-    taken, weights = np.empty((rows, count), np.complex64), np.empty((rows, rows), np.complex64)
+    count, outputs = len(chosen), weighting.shape[1]
+    scores, powers = np.zeros(size), bank(outputs + 3, np.float32)
+    # Padded with zeros, to be taken four at a time.
+    direct, removed = (
+        np.zeros((rows, outputs + 3), np.complex64),
+        np.zeros((count, outputs + 3), np.complex64),
+    )
+    basis = np.zeros((count, count + 3), np.float32)
     for k in range(subcarriers):
-        for j in range(count):
-            for i in range(j + 1):
-                basis[j, i] = whitener[i, j, k].real
-        for r in range(rows):
+        _coefficients(whitener, spanned, weighting, k, direct, removed)
+        for i in range(count):
             for j in range(count):
-                taken[r, j] = -spanned[r, j, k]
-            for i in range(r + 1):
-                weights[r, i] = weighting[i, r, k].conjugate()
+                basis[i, j] = whitener[i, j, k].real
         for g in range(0, size, LANES):
-            fresh, energy = filled(np.float32(antennas)), filled(np.float32(0))
-            for j in range(count):
-                put(raw, j, load(cross, (k, size - 1 + g - chosen[j])))
-                overlap = filled(np.float32(0))
-                for i in range(j + 1):
-                    overlap = fma(basis[j, i], get(raw, i), overlap)
-                put(overlaps, j, overlap)
-                fresh -= overlap * overlap
-            for r in range(rows):
-                left = load(projections, (k, r, g))
-                for j in range(count):
-                    left = fma(taken[r, j], get(overlaps, j), left)
-                put(outside, r, left)
-                left *= weights[r, r].real
-                for i in range(r if by_rate else 0):
-                    left = fma(weights[r, i], get(outside, i), left)
-                energy += abs2(left)
-            if by_rate:
-                gain = energy / where(fresh > _LEAST_FRESH * antennas, fresh, _LEAST_FRESH * antennas)
-                energy = where(gain < 1e-3, gain, log(1.0 + gain))
-            store(scores, g, load(scores, g) + energy)
+            score = filled(np.float32(0))
+            for o in range(0, outputs, 4):
+                s0, s1, s2, s3 = four_zeros()
+                if measure == ENERGY:
+                    r0, r1, r2, r3 = four_rows(o, rows)
+                    s0 = load(projections, (k, r0, g)) * direct[r0, o].real
+                    s1 = load(projections, (k, r1, g)) * direct[r1, o + 1].real
+                    s2 = load(projections, (k, r2, g)) * direct[r2, o + 2].real
+                    s3 = load(projections, (k, r3, g)) * direct[r3, o + 3].real
+                else:
+                    for r in range(rows):
+                        s0, s1, s2, s3 = _add_to_four(
+                            direct, r, o, load(projections, (k, r, g)), s0, s1, s2, s3
+                        )
+                for i in range(count):
+                    overlap = load(cross, (k, size - 1 + g - chosen[i]))
+                    s0, s1, s2, s3 = _add_to_four(removed, i, o, overlap, s0, s1, s2, s3)
+                score += (abs2(s0) + abs2(s1)) + (abs2(s2) + abs2(s3))
+                if measure == USER_RATES:
+                    for n, entry in enumerate((s0, s1, s2, s3)):
+                        put(powers, o + n, abs2(entry))
+            if measure != ENERGY:
+                fresh = filled(np.float32(antennas))
+                for o in range(0, count, 4):
+                    c0 = c1 = c2 = c3 = filled(np.float32(0))
+                    for i in range(min(o + 4, count)):
+                        overlap = load(cross, (k, size - 1 + g - chosen[i]))
+                        c0, c1, c2, c3 = _add_to_four(basis, i, o, overlap, c0, c1, c2, c3)
+                    fresh -= (abs2(c0) + abs2(c1)) + (abs2(c2) + abs2(c3))
+                fresh = where(fresh > _LEAST_FRESH * antennas, fresh, _LEAST_FRESH * antennas)
+                if measure == RATE:
+                    score = _log1p(score / fresh)
+                else:
+                    score = filled(np.float32(0))
+                    for r in range(rows):
+                        fresh += get(powers, r)
+                    for r in range(rows):
+                        score -= _log1p(get(powers, rows + r) * (-1.0 / fresh))
+            store(scores, g, load(scores, g) + score)
     return scores
+
+
+@inlined
+def _add_to_four(factors: Array, row: int, o: int, x: Any, s0: Any, s1: Any, s2: Any, s3: Any) -> Any:
+    s0, s1 = fma(factors[row, o], x, s0), fma(factors[row, o + 1], x, s1)
+    return s0, s1, fma(factors[row, o + 2], x, s2), fma(factors[row, o + 3], x, s3)

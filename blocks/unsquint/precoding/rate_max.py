@@ -10,7 +10,7 @@ from unsquint.link import Link
 from unsquint.numerics.analog import update_analog_gram
 from unsquint.numerics.jit import Array, kernel
 from unsquint.numerics.lanes import LANES, bank, conj, filled, fma, get, load, put, store
-from unsquint.numerics.rows import correlate
+from unsquint.numerics.rows import correlate, unit_modulus
 from unsquint.parameters import parameter
 from unsquint.precoding.algorithm import Algorithm, Random
 from unsquint.precoding.baseband import Baseband, analog_gram, line_phasors
@@ -21,7 +21,6 @@ from unsquint.precoding.beams import (
     settable_delays,
     settable_phases,
     turned,
-    unit_modulus,
 )
 from unsquint.precoding.delay_grid import DelayGrid, delay_grid, useful_span
 from unsquint.precoding.rate_ssp import RateSsp
@@ -38,7 +37,12 @@ class RateMax(Algorithm):
     on the hardware's own delays and phases, has risen.
     """
 
-    sweeps: int = parameter(3, minimum=0, maximum=1000, doc="passes over the chains; trades time for rate")
+    sweeps: int = parameter(
+        4, minimum=0, maximum=1000, doc="most passes over the chains; trades time for rate"
+    )
+    tolerance: float = parameter(
+        2.5e-3, minimum=0, doc="a chain whose share of the rate rises by less is left alone"
+    )
 
     def design(self, channel: Channel, link: Link, random: Random) -> Beams:
         phases, delays = RateSsp().design(channel, link, random).on_hardware(link)
@@ -47,10 +51,9 @@ class RateMax(Algorithm):
         if link.delay_step is not None:
             shift = np.trunc(shift / link.delay_step) * link.delay_step
         ascent = _Ascent(channel.h, phases, settable_delays(delays + shift, link), link)
+        chains = list(range(link.rf_chains))
         for _ in range(self.sweeps):
-            improved = [ascent.step(chain) for chain in range(link.rf_chains)]
-            if not any(improved):
-                break
+            chains = [chain for chain in chains if ascent.step(chain) > self.tolerance / link.rf_chains]
         return Beams(ascent.at_carrier, ascent.delays, free_feedback_bits(link))
 
 
@@ -64,8 +67,8 @@ class _Ascent:
         self._gram = analog_gram(self.at_carrier, self._lines)
         self._accept(Baseband.solve(self._seen, self._gram, link))
 
-    def step(self, chain: int) -> bool:
-        """Tries new delays and phases for one chain, and says whether they were better."""
+    def step(self, chain: int) -> float:
+        """Tries new delays and phases for one chain, and gives the share of the rate that they added."""
         column = slice(chain, chain + 1)
         phases, delays, lines = self._propose(chain)
         before = self.at_carrier, self._lines, self._seen, self._gram
@@ -74,15 +77,16 @@ class _Ascent:
         seen[:, column] = through_lines(self._h.through_phases(phases), lines)
         update_analog_gram(gram, at_carrier, all_lines, chain, chain + 1)
         solution = Baseband.solve(seen, gram, self._link)
-        if not solution.modes.rate > self._rate:
-            return False
+        gain = solution.modes.rate - self._modes.rate
+        if not gain > 0:
+            return 0.0
         self.at_carrier, self._lines, self._seen, self._gram = after
         self.delays[:, column] = delays
         self._accept(solution)
-        return True
+        return gain / solution.modes.rate
 
     def _accept(self, solution: Baseband) -> None:
-        self._modes, self._rate, self._baseband = solution.modes, solution.modes.rate, solution.stack()
+        self._modes, self._baseband = solution.modes, solution.stack()
 
     def _propose(self, chain: int) -> tuple[Complex, Real, Array]:
         link, grid = self._link, self._grid

@@ -6,11 +6,11 @@ import numpy as np
 
 from unsquint.frames import Complex, Indexes
 from unsquint.link import Link
-from unsquint.numerics.stacks import RIGHT_ADJOINT, product, whitening
+from unsquint.numerics.stacks import RIGHT_ADJOINT, product, squared_norms, whitening
 from unsquint.parameters import parameter
 from unsquint.precoding.codebook import CodebookAlgorithm
 from unsquint.precoding.projection import sampling_step
-from unsquint.precoding.pursuit import Pursuit
+from unsquint.precoding.pursuit import RATE, USER_RATES, Pursuit
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,8 @@ class RateSsp(CodebookAlgorithm):
     """Picks each atom by the rate that it adds to the other chains, then reconsiders each pick.
 
     With G the channel through the other chains, an atom whose part outside their span is u adds
-    log(1 + uᴴ Hᴴ (I/ρ + G Gᴴ)⁻¹ H u / ‖u‖²) at equal powers.
+    log(1 + uᴴ Hᴴ (I/ρ + G Gᴴ)⁻¹ H u / ‖u‖²) at equal powers. For several users, who cannot
+    combine their signals, the measure is the sum of their rates under regularised zero-forcing.
     """
 
     subcarriers: int = parameter(16, minimum=1, doc="subcarriers that the search uses, K'")
@@ -34,6 +35,12 @@ class RateSsp(CodebookAlgorithm):
             served = pursuit.span(chosen)
             covariance = product(served, served, RIGHT_ADJOINT)
             # Without this floor, the whitening would drop the unserved directions at a very high SNR.
-            floor = 1 + 1e-5 * link.stream_snr * np.trace(covariance).real
-            chosen.append(pursuit.best(whitening(covariance + noise * floor), True))
+            floor = 1 + 1e-5 * link.stream_snr * squared_norms(served)
+            root = whitening(covariance + noise * floor)
+            if link.multi_user:
+                inverse = product(root, root, RIGHT_ADJOINT)
+                each_user = inverse / np.sqrt(inverse.diagonal().real.T)
+                chosen.append(pursuit.best(np.ascontiguousarray(np.hstack([root, each_user])), USER_RATES))
+            else:
+                chosen.append(pursuit.best(root, RATE))
         return np.array(chosen)
