@@ -23,6 +23,19 @@ _HOMES = {
     "metrics.rate": ["rate"],
     "formats.store": ["load_weights", "save_channels", "save_weights"],
     "formats.writers": ["ChannelWriter", "WeightsWriter"],
+    "sdr.samples": ["Samples"],
+    "sdr.iq_link": ["IqLink"],
+    "sdr.srsran.link": ["SrsranLink"],
+    "sdr.gr.source": ["GnuRadioSource"],
+    "sdr.gr.sink": ["GnuRadioSink"],
+    "sdr.gr.channel_source": ["GnuRadioChannelSource"],
+    "sdr.gr.report_sink": ["GnuRadioReportSink"],
+    "sdr.files.source": ["IqFileSource"],
+    "sdr.files.sink": ["IqFileSink"],
+    "sdr.ofdm.modem": ["Ofdm"],
+    "sdr.ofdm.transmitter": ["OfdmTransmitter"],
+    "sdr.ofdm.receiver": ["OfdmReceiver"],
+    "metrics.evm_sink": ["EvmSink"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)

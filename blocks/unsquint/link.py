@@ -56,7 +56,9 @@ class Link:
         None, minimum=1, maximum=16, doc="resolution of a phase shifter; continuous if left out"
     )
     delay_stage: str = parameter(
-        "rf", choices=("rf", "baseband"), doc="where the delay lines sit; at baseband they spare the carrier"
+        None,
+        choices=("rf", "baseband"),
+        doc="where the delay lines sit: rf, or baseband to spare the carrier",
     )
     given: dict[str, Any] = field(init=False, repr=False, compare=False)
 
@@ -159,6 +161,7 @@ def _completed(given: dict[str, Any]) -> dict[str, Any]:
     link.setdefault("streams", users if users > 1 else min(link["rx_antennas"], link.get("rf_chains", 4), tx))
     link.setdefault("rf_chains", min(max(4, link["streams"]), tx))
     link.setdefault("ttds", max(n for n in range(1, 17) if tx % n == 0))
+    link.setdefault("delay_stage", "rf")
     link.setdefault("max_delay", tx / link["carrier"])
     link["snr_db"] = _snr_db(link)
     return link

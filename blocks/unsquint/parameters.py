@@ -1,9 +1,9 @@
 """A parameter is declared once; its checks, its flag, its help and its reference entry follow."""
 
 import dataclasses
-import math
 import numbers
 import os
+import sys
 import types
 import typing
 from dataclasses import dataclass
@@ -65,7 +65,7 @@ class Parameter:
                 value = int(value) if value.isdecimal() else parse_quantity(value, self.unit)
             except ValueError as error:
                 raise InputError(f"`{self.name}`: {error}") from None
-        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < math.inf:
+        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not _finite(value):
             raise InputError(f"`{self.name}` must be a finite number, not {value!r}")
         if self.kind is int and value % 1:
             raise InputError(f"`{self.name}` must be a whole number, not {value}")
@@ -79,6 +79,10 @@ class Parameter:
                 hint = "; add a unit if you meant another" if self.unit in ("Hz", "s") and number > 0 else ""
                 raise InputError(f"`{self.name}` must be at {word} {limit}, not {self.show(number)}{hint}")
         return number
+
+
+def _finite(number: Any) -> bool:
+    return bool(abs(number) <= sys.float_info.max)
 
 
 def parameter(
@@ -96,9 +100,13 @@ def parameter(
     return dataclasses.field(default=default, metadata={"rules": rules}, kw_only=kw_only)
 
 
-@cache
 def parameters(owner: type) -> dict[str, Parameter]:
     """The parameters of a dataclass, by name."""
+    return _declared(owner)
+
+
+@cache
+def _declared(owner: type) -> dict[str, Parameter]:
     try:
         hints = typing.get_type_hints(owner)
     except NameError:  # an annotation that exists only for the type checker
@@ -118,11 +126,9 @@ def parameters(owner: type) -> dict[str, Parameter]:
 
 def convert_parameters(instance: object) -> None:
     """Checks and converts every parameter of a dataclass instance, in place."""
-    owner: type = type(instance)
-    for name, declared in parameters(owner).items():
+    for name, declared in parameters(type(instance)).items():
         object.__setattr__(instance, name, declared.convert(getattr(instance, name)))
 
 
 def parameter_values(instance: object) -> dict[str, Any]:
-    owner: type = type(instance)
-    return {name: getattr(instance, name) for name in parameters(owner)}
+    return {name: getattr(instance, name) for name in parameters(type(instance))}

@@ -46,4 +46,4 @@ def check_power(power: Real, link: Link) -> None:
 def radiated_power(phases: Complex, delays: Real, baseband: Array, link: Link) -> Real:
     """‖A_k D_k‖² from the stack of D, (K,)."""
     gram = analog_gram(phases, line_phasors(delays, link.line_carrier + link.offsets))
-    return np.asarray(np.vecdot(baseband, product(gram, baseband, PLAIN), axis=0).real.sum(axis=0))
+    return np.asarray((baseband.conj() * product(gram, baseband, PLAIN)).real.sum(axis=(0, 1)))

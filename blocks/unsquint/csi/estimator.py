@@ -59,8 +59,8 @@ class CsiEstimator(Block):
             return channel
         h, energy = channel_and_energies(channel.h, self.link)
         self._recent.append((channel, h, energy))
-        sounded, *known = self._recent[0]
-        estimate = self._estimate(*known)
+        sounded, sounded_h, sounded_energy = self._recent[0]
+        estimate = self._estimate(sounded_h, sounded_energy)
         return Channel(estimate, mean_sines=sounded.mean_sines, nmse=nmse(estimate, h, energy))
 
     def _estimate(self, h: Complex, energy: Real) -> Complex:

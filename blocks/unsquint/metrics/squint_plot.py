@@ -31,7 +31,8 @@ def plot_squint(
     left, middle, right = figure.subplots(1, 3, width_ratios=(1, 1, 1.25))
     sine = _served_sine(h, link)
     reach = 0.7 * abs(sine) * link.bandwidth / link.carrier + 8 / link.tx_antennas
-    angles = np.linspace(*np.degrees(np.arcsin(np.clip([sine - reach, sine + reach], -1, 1))), _ANGLES)
+    lowest, highest = np.degrees(np.arcsin(np.clip([sine - reach, sine + reach], -1, 1)))
+    angles = np.linspace(lowest, highest, _ANGLES)
     gigahertz = (link.carrier + link.offsets) / 1e9
     titles = "Phase shifters alone", f"With {link.ttds} delay line{'s' * (link.ttds > 1)}"
     for axes, title, flat in zip((left, middle), titles, (True, False), strict=True):

@@ -33,7 +33,8 @@ class Beams:
         outside = ((self.delays < 0) | (self.delays > link.max_delay)).any(axis=0)
         if not outside.any():
             return self.delays
-        return np.clip(self.delays + outside * centring(self.delays, link), 0, link.max_delay)
+        centred: Real = self.delays + outside * centring(self.delays, link)
+        return centred.clip(0, link.max_delay)
 
     def on_hardware(self, link: Link) -> tuple[Complex, Real]:
         """Phases and delays as in `Weights`. Delays are rounded first, since each step turns the carrier."""

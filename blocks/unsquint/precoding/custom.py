@@ -25,7 +25,7 @@ class _Function(Algorithm):
         h.flags.writeable = False  # other blocks read the same memory
         result = type(self).function(h, link, **vars(self))
         if isinstance(result, tuple | list) and len(result) == 2:
-            return beams_of(*result, link)
+            return _beams(result[0], result[1], link)
         shape = (link.subcarriers, link.tx_antennas, link.streams)
         check_array(
             "a result other than (phases, delays)", result, shape, "subcarriers, tx_antennas, streams"
@@ -33,7 +33,7 @@ class _Function(Algorithm):
         return np.array(result, np.complex64, order="C")
 
 
-def beams_of(phases: Any, delays: Any, link: Link) -> Beams:
+def _beams(phases: Any, delays: Any, link: Link) -> Beams:
     """From phases and delays that mean what they do in `Weights`."""
     check_array("phases", phases, (link.tx_antennas, link.rf_chains), "tx_antennas, rf_chains")
     check_array("delays", delays, (link.ttds, link.rf_chains), "ttds, rf_chains", real=True)

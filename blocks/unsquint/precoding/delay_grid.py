@@ -24,7 +24,7 @@ class DelayGrid:
 
     def best_coherent(self, spectra: Complex) -> Real:
         """For each row of (n, K), the relative τ that maximises Re Σ_k spectrum_k exp(j2π f_k τ)."""
-        return self.relative[_best_coherent(spectra, self._table, self._carrier, self.count)]
+        return np.asarray(self.relative[_best_coherent(spectra, self._table, self._carrier, self.count)])
 
     def best_in_magnitude(self, spectra: Complex, between: bool) -> Real:
         """For each group of (n, M, K), the relative τ that maximises Σ_m |Σ_k spectrum exp(j2π f_k τ)|.

@@ -38,7 +38,7 @@ class Heuristic(LceSsp):
         chosen: list[int] = []
         for rows, count in zip(np.split(sampled, link.users, axis=1), _shares(link), strict=True):
             chosen += sorted(self.search(np.ascontiguousarray(rows), link, count, chosen).tolist())
-        return self.size(link) - 1 - np.array(chosen)
+        return np.array([self.size(link) - 1 - sine for sine in chosen])
 
     def design(self, channel: Channel, link: Link, random: Random) -> Beams:
         if self.angles == "search":

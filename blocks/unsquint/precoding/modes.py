@@ -29,7 +29,7 @@ class Modes:
 
     @cached_property
     def rate(self) -> float:
-        return float(np.log1p(self.snr).sum()) / (math.log(2) * self.snr.shape[1])
+        return float(np.log1p(self.snr).sum()) / (math.log(2) * len(self.level))
 
 
 def find_modes(gram: Array, link: Link) -> Modes:

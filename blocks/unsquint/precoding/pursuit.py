@@ -30,7 +30,7 @@ class Pursuit:
         self._chosen = np.array(chosen, np.int64)
         seen, gram = _gather(self._projections, self._cross, self._chosen)
         self._whitener = whitening(gram)
-        self._spanned: Array = product(seen, self._whitener, PLAIN)
+        self._spanned = np.asarray(product(seen, self._whitener, PLAIN))
         return self._spanned
 
     def best(self, weighting: Array, measure: int) -> int:
