@@ -26,7 +26,7 @@ EXAMPLES = (
     "unsquint block Precoder --precoder rate-max --input tcp://127.0.0.1:5601 --output tcp://127.0.0.1:5603",
     "unsquint block ArrayEmulator --input channel=5602 --input weights=5603 --output 5604",
     "unsquint block RateSink --input tcp://127.0.0.1:5604 --out rates.csv",
-    "unsquint block mine.py:Fade --set depth_db=3 --input sounder:5601#sounder --output *:5605 --key lab.key_secret",
+    "unsquint block mine.py:Fade --input sounder:5601#sounder --output '*:5605' --key keys/lab.key_secret",
 )
 _SHAPE_THE_LINK = ("seed", "channel", "axes", "variable", "hardware")
 
@@ -88,7 +88,7 @@ def _find(name: str) -> type[Block]:
     raise unknown("block", attribute, [known for known, kind in kinds.items() if kind is not Block])
 
 
-def _make(kind: type[Block], scenario: Scenario, arguments: argparse.Namespace) -> Block:
+def _make(kind: type, scenario: Scenario, arguments: argparse.Namespace) -> Block:
     """The block as `run` would make it, if it is one of the five, with this command's own flags on top."""
     declared = parameters(kind)
     values: dict[str, Any] = {}
@@ -100,7 +100,8 @@ def _make(kind: type[Block], scenario: Scenario, arguments: argparse.Namespace) 
         scenario.array(),
     ):
         if issubclass(kind, type(made)):
-            own = parameters(type(made))
+            base: type = type(made)
+            own = parameters(base)
             values = {
                 name: value for name, value in parameter_values(made).items() if value != own[name].default
             }
@@ -124,7 +125,8 @@ def _make(kind: type[Block], scenario: Scenario, arguments: argparse.Namespace) 
     for field in dataclasses.fields(kind):
         if field.init and field.name not in values and field.default is field.default_factory:  # both missing
             raise InputError(f"{kind.__name__} needs a value for {field.name}; give `set` {field.name}=VALUE")
-    return kind(**values)
+    block: Block = kind(**values)
+    return block
 
 
 def _connect(graph: Flowgraph, block: Block, arguments: argparse.Namespace) -> None:

@@ -99,7 +99,7 @@ class Block(_Declarative):
         raise NotImplementedError
 
     def take(self, port: str, *, wait: bool = True) -> Any:
-        """The next frame of an `Input(..., joined=False)`, or END; without `wait`, None if there is none yet."""
+        """The next frame of an `Input(..., joined=False)`, or END; without `wait`, None if it is not in."""
         if port not in self.inputs or self.inputs[port].joined:
             raise InputError(f'take("{port}") needs a port declared as {port} = Input(..., joined=False)')
         if self._take is None:

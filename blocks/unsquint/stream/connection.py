@@ -1,5 +1,6 @@
 """One end of an edge: its socket, the handshake, and what is known of the peer."""
 
+import contextlib
 import math
 import time
 from dataclasses import dataclass
@@ -44,6 +45,24 @@ class Lane:
     """This lane's number in the pool."""
 
 
+class _Log:
+    """Warns at a bounded rate of each kind of trouble, told by its first word. Silent without a subject."""
+
+    def __init__(self, subject: str | None) -> None:
+        self._subject = subject
+        self._kinds: dict[str, tuple[float, int]] = {}
+
+    def __call__(self, text: str) -> None:
+        kind, now = text.partition(" ")[0], time.monotonic()
+        logged_at, skipped = self._kinds.get(kind, (-math.inf, 0))
+        if self._subject is None or now - logged_at < LOG_INTERVAL:
+            self._kinds[kind] = logged_at, skipped + 1
+            return
+        self._kinds[kind] = now, 0
+        earlier = f" ({skipped} more since the last report)" if skipped else ""
+        warn(f"{self._subject} {wire.printable(text)}{earlier}")
+
+
 class Connection:
     role: ClassVar[Literal["output", "input"]]
 
@@ -57,13 +76,14 @@ class Connection:
         self.closed = False
         self._routes = lane.durable and lane.address.binds
         self._route, self._descriptor = b"", -1
-        self._accepted: set[int] = set()
+        self._accepted: dict[int, bool] = {}  # by descriptor: has it said hello?
         self._next_in_line: tuple[wire.Hello, bytes, int] | None = None
         self._dialled, self._line_up = False, False
         self._opened_at: float | None = time.monotonic()
         self._lost_at: float | None = None
         self._told_loss = False
-        self._logged_at, self._unlogged = -math.inf, 0
+        self._dialled_at = 0.0
+        self._log = _Log(str(self) if lane.public else None)
 
         kind = zmq.ROUTER if self._routes else zmq.DEALER
         self.socket = sockets.public(kind, lane.address, limit) if lane.public else sockets.private(kind)
@@ -77,6 +97,7 @@ class Connection:
     def open(self) -> None:
         attach(self.socket, self.lane.address)
         if not self.lane.address.binds:
+            self._dialled, self._dialled_at = False, time.monotonic()
             self.say(self.hello)
 
     def greeted(self) -> None:
@@ -147,16 +168,17 @@ class Connection:
 
     def _meet(self, hello: wire.Hello, route: bytes, part: Any) -> None:
         binds = self.lane.address.binds
+        self.read_events()
+        descriptor = part.get(zmq.SRCFD) if self._routes else -1
+        if descriptor in self._accepted:
+            self._accepted[descriptor] = True
         reason = wire.mismatch(self.hello, hello) if binds else wire.mismatch(hello, self.hello)
         if reason and not binds:
             raise Refused(f"{self} does not match its peer: {wire.printable(reason)}")
         if reason:  # a stray caller must not end a run
             self.send([wire.encode_header(wire.Refuse(wire.VERSION, reason))], route)
             self._log(f"refused a peer: {reason}")
-            return
-        self.read_events()
-        descriptor = part.get(zmq.SRCFD) if self._routes else -1
-        if self._routes and self.connected and descriptor != self._descriptor:
+        elif self._routes and self.connected and descriptor != self._descriptor:
             # This may be the peer itself, back before its old connection has timed out.
             self._next_in_line = hello, route, descriptor
             self._log("already has a peer, so a second one must wait; give each edge its own address")
@@ -180,15 +202,21 @@ class Connection:
             report = parse_monitor_message(self.events.recv_multipart())
             event, descriptor = report["event"], int(report["value"])
             if event == zmq.EVENT_ACCEPTED:
-                self._accepted.add(descriptor)
-            elif event & _FAILED:
+                self._accepted[descriptor] = False
+            elif event & _FAILED and self._routes:
                 self._log("turned a connection away: its key is missing or not allowed, or it is not ZeroMQ")
+            elif event & _FAILED and self.peer is None:
+                raise Refused(
+                    f"{self} was turned away; give both ends a `key` or neither, "
+                    "and copy this machine's public key beside the other's secret one"
+                )
             elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED and not self._routes:
                 if self._dialled:  # the first hello was queued by `open`
                     self.say(self.hello)
                 self._dialled = self._line_up = True
             elif event == zmq.EVENT_DISCONNECTED:
-                self._accepted.discard(descriptor)
+                if self._accepted.pop(descriptor, True) is False:
+                    self._log("turned a connection away: it said no hello, or sent a message too large")
                 self._line_up = False
                 if self.connected and (descriptor == self._descriptor or not self._routes):
                     self._lose()
@@ -201,8 +229,19 @@ class Connection:
 
     def review(self, now: float) -> None:
         """Reports a peer that is late or lost, and gives up on one that stays away."""
+        if not self.connected:
+            self.read_events()
         if not self.lane.public or self.connected or not self.needs_peer:
             return
+        if (
+            not self._routes
+            and now - self._dialled_at > 1
+            and not self.socket.poll(0, zmq.POLLOUT | zmq.POLLIN)
+        ):
+            # After a protocol error, such as a message too large, ZeroMQ does not call again by itself.
+            with contextlib.suppress(zmq.ZMQError):
+                self.socket.disconnect(self.lane.address.endpoint)
+            self.open()
         if self._opened_at is not None and now - self._opened_at > LOG_INTERVAL and not self._line_up:
             self._opened_at = None
             warn(f"{self} is waiting for its peer; start it, or check its address and key")
@@ -216,15 +255,6 @@ class Connection:
                     f"{self} lost its peer, which did not come back within {patience:g} s; "
                     "restart it sooner or raise `patience`"
                 )
-
-    def _log(self, text: str) -> None:
-        now = time.monotonic()
-        if not self.lane.public or now - self._logged_at < LOG_INTERVAL:
-            self._unlogged += 1
-            return
-        earlier = f" ({self._unlogged} more since the last report)" if self._unlogged else ""
-        self._logged_at, self._unlogged = now, 0
-        warn(f"{self} {wire.printable(text)}{earlier}")
 
     def close(self, failure: str = "") -> None:
         if failure and self.lane.public and self.connected and not self.closed:

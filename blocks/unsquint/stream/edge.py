@@ -216,6 +216,8 @@ class Switchboard:
 
     def attend(self, timeout: float) -> list[Socket]:
         """Handles what comes within `timeout` seconds, and gives those of `others` that are ready."""
+        for connection in self._durable:
+            connection.review(time.monotonic())
         ready = []
         for socket, _ in self._poller.poll(int(timeout * 1000)):
             if socket in self._by_socket:
@@ -226,6 +228,4 @@ class Switchboard:
                 self._by_events[socket].read_events()
             else:
                 ready.append(socket)
-        for connection in self._durable:
-            connection.review(time.monotonic())
         return ready

@@ -231,7 +231,7 @@ def _restore(node: Node, changes: dict[str, bytes | None]) -> None:
 
 
 def _keep_freed_memory() -> None:
-    """Spares each frame its page faults: once glibc has freed a block this large, it recycles smaller ones."""
+    """Spares frames their page faults: once glibc has freed a block this large, it recycles smaller ones."""
     np.empty(30 * 2**20, np.uint8)
 
 

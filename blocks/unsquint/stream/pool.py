@@ -22,7 +22,7 @@ _SIZE = struct.Struct("q")
 
 
 class _Loan(np.ndarray[Any, Any]):
-    """The bytes of a slot. Arrays that are made from them keep this alive; with the last, the slot is free."""
+    """The bytes of a slot. Arrays made from them keep this alive; with the last, the slot is free."""
 
     memory: mmap.mmap
     flag: int
