@@ -1,0 +1,66 @@
+"""unsquint emulate"""
+
+import argparse
+import json
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from unsquint.cli.emulation import ENDS, GROUPS, Emulation
+from unsquint.cli.parser import Parser, given
+from unsquint.cli.scenario import declare_settings
+from unsquint.scenario import SETTINGS
+
+EXAMPLES = (
+    "unsquint emulate --input sent.cf32 --output heard.sigmf-meta --precoder rate-max",
+    "unsquint emulate --input tcp://127.0.0.1:5555 --output tcp://127.0.0.1:5556",
+    "unsquint emulate --input tcp://127.0.0.1:5555,sub,key=iq,tags --output heard.sigmf --samples 1e6",
+    "unsquint emulate --input sent.sigmf --output heard.cf32 --offset 4GHz --precoder phase-only",
+    "unsquint emulate --srsran --channel etoile --normalize",
+)
+
+
+def configure(parser: Parser) -> None:
+    for title, declared in GROUPS.items():
+        parser.declare(title, declared)
+    declare_settings(parser)
+    running = parser.group("running")
+    running.add_argument("--json", action="store_true", help="print JSON alone")
+    running.add_argument(
+        "--placement", choices=("threads", "processes"), default="threads", help="of the blocks"
+    )
+    running.add_argument("--monitor", metavar="ADDRESS", help="open a tap for unsquint probe")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    emulation = Emulation(given(arguments, ENDS), given(arguments, SETTINGS))
+    try:
+        with _announcements():
+            emulation.graph.run(arguments.placement, monitor=arguments.monitor)
+    except KeyboardInterrupt:
+        _report(emulation, arguments.json)
+        raise
+    _report(emulation, arguments.json)
+
+
+@contextmanager
+def _announcements() -> Iterator[None]:
+    """Shows when the emulator is ready, and the link that it starts with or is retuned to."""
+    log, handler = logging.getLogger("unsquint.sdr"), logging.StreamHandler(sys.stderr)
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(logging.NOTSET)
+
+
+def _report(emulation: Emulation, as_json: bool) -> None:
+    emulator = emulation.emulator
+    if as_json:
+        report = {"format": 1, "settings": emulation.settings, "samples": emulator.items}
+        print(json.dumps(report | emulator.summary))
+    else:
+        print(f"{emulator.items:,} {'symbols' if emulator.view == 'symbols' else 'samples'} passed")

@@ -1,0 +1,189 @@
+"""The flowgraph that the flags of `unsquint emulate` describe."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from unsquint.errors import InputError
+from unsquint.parameters import Parameter, parameters
+from unsquint.scenario import GROUPS as SCENARIO_GROUPS
+from unsquint.scenario import SETTINGS, Scenario
+from unsquint.sdr.emulator import Emulator
+from unsquint.sdr.endpoint import is_address
+from unsquint.sdr.files.sigmf_reader import Recording
+from unsquint.sdr.files.sink import IqFileSink
+from unsquint.sdr.files.source import IqFileSource, is_sigmf
+from unsquint.sdr.gr.channel_source import GnuRadioChannelSource
+from unsquint.sdr.gr.sink import GnuRadioSink
+from unsquint.sdr.gr.source import GnuRadioSource
+from unsquint.sdr.iq_link import IqLink
+from unsquint.sdr.options import LinkOptions
+from unsquint.sdr.srsran.link import SrsranLink
+from unsquint.stream import Block, Flowgraph
+
+SRSRAN_RATE = 23.04e6
+DEFAULT_UPDATE = 2**16
+_FRAME_INTERVAL = 1e-3  # ChannelSource's default
+_FORMS = "NAME.cf32, NAME.sigmf-meta, NAME.sigmf, or tcp://HOST:PORT of a GNU Radio"
+_LINK = {name: each for name, each in parameters(LinkOptions).items() if name not in parameters(Block)}
+_SRSRAN = {name: each for name, each in parameters(SrsranLink).items() if name not in parameters(Emulator)}
+_FILES = [
+    Parameter("input", str, None, True, doc=f"{_FORMS} sink[,sub|req][,key=TEXT][,tags][,pdu[,swap]]"),
+    Parameter("output", str, None, True, doc=f"{_FORMS} source[,pub|rep][,key=TEXT][,tags][,pdu[,swap]]"),
+    Parameter("input_streams", int, None, True, doc="SigMF's channels, else --streams, else 1", minimum=1),
+    replace(parameters(IqFileSource)["items"], name="samples"),
+    parameters(GnuRadioSource)["idle"],
+    parameters(IqFileSource)["verify"],
+    *(parameters(IqFileSink)[name] for name in ("datatype", "overwrite")),
+]
+GROUPS: dict[str, list[Parameter]] = {
+    "ends": _FILES,
+    "the link on samples": list(_LINK.values()),
+    "srsRAN": [
+        Parameter("srsran", bool, False, False, doc="stand between a base station's and a UE's radios"),
+        *_SRSRAN.values(),
+    ],
+}
+ENDS = {each.name: each for group in GROUPS.values() for each in group}
+
+
+class Emulation:
+    """`ends` and `settings` hold what the user gave, as text."""
+
+    def __init__(self, ends: dict[str, Any], settings: dict[str, Any]) -> None:
+        self._given = {name: ENDS[name].convert(value) for name, value in ends.items()}
+        self._given |= {name: SETTINGS[name].convert(value) for name, value in settings.items()}
+        self._options = {name: value for name, value in self._given.items() if name in _LINK}
+        self._recording: Recording | None = None
+        self._insecure = self._given.get("insecure", False)
+        self._refuse(("mse", "shifter_power", "line_power"), "on samples")
+        srsran = self._given.get("srsran", False)
+        source, streams = (None, self._srsran_streams()) if srsran else self._source()
+        sounder = self._sounder()
+        scenario = self._scenario(streams, sounder is not None)
+        self.graph = Flowgraph(scenario.link, scenario.seed, insecure=self._insecure)
+        self.settings = scenario.settings() | {name: each.default for name, each in _LINK.items()}
+        self.settings |= self._options | {"channel": self._given.get("channel", self.settings["channel"])}
+        self._options["array"] = scenario.array()
+        self.emulator: Emulator = (SrsranLink if srsran else IqLink)(**self._options)
+        self._connect_channel(scenario, sounder or scenario.source())
+        if source is not None:
+            source.width = streams * (scenario.link.subcarriers if self.emulator.view == "symbols" else 1)
+            self.graph.connect(source, self.emulator, self._sink())
+
+    def _refuse(self, names: Iterable[str], where: str) -> None:
+        for name in (name for name in names if name in self._given):
+            raise InputError(f"`{name}` has no effect {where}; leave it out")
+
+    def _srsran_streams(self) -> int:
+        self._refuse((each.name for each in _FILES), "with `srsran`")
+        self._options |= {name: value for name, value in self._given.items() if name in _SRSRAN}
+        if self._options.get("view", "slice") == "slice":
+            self._options.setdefault("sample_rate", SRSRAN_RATE)
+        return SrsranLink(**self._options).streams
+
+    def _source(self) -> tuple[GnuRadioSource | IqFileSource, int]:
+        """The source of samples, and how many streams it gives."""
+        given = self._given
+        self._refuse(_SRSRAN, "without `srsran`")
+        if not (given.get("input") and given.get("output")):
+            raise InputError("give `input` and `output`, each a file or a tcp:// address; or give `srsran`")
+        streams = given.get("input_streams")
+        if is_address(given["input"]):
+            self._refuse(["verify"], "on an address")
+            options = {"items": given.get("samples"), "idle": given.get("idle"), "insecure": self._insecure}
+            return GnuRadioSource(given["input"], **options), streams or given.get("streams") or 1
+        self._refuse(["idle"], "on a file")
+        file = IqFileSource(given["input"], items=given.get("samples"), verify=given.get("verify", False))
+        if (recording := file.recording()) is None:
+            return file, streams or given.get("streams") or 1
+        self._recording = recording
+        if recording.sample_rate and "sample_rate" not in given:
+            view = LinkOptions(**self._options).chosen_view
+            self._options |= {"view": view} | (
+                {"sample_rate": recording.sample_rate} if view == "slice" else {}
+            )
+        return file, streams or recording.channels
+
+    @property
+    def _sample_rate(self) -> float | None:
+        return self._options.get("sample_rate") or (self._recording.sample_rate if self._recording else None)
+
+    def _sink(self) -> GnuRadioSink | IqFileSink:
+        given, output = self._given, self._given["output"]
+        sigmf = not is_address(output) and is_sigmf(Path(output))
+        if self.emulator.view == "symbols" and (sigmf or self._recording):
+            raise InputError("SigMF holds samples, not K-point symbols; use a .cf32 file or an address")
+        if self.emulator.chosen_view != "slice" and not sigmf and "speed" not in given:
+            self._refuse(["sample_rate"], f"on `view` {self.emulator.view} unless the output is SigMF")
+        if is_address(output):
+            self._refuse(["datatype", "overwrite"], "on an address")
+            return GnuRadioSink(output, insecure=self._insecure)
+        sink = IqFileSink(
+            output,
+            sample_rate=self._sample_rate,
+            settings=self.settings,
+            like=self._recording.metadata if self._recording else None,
+            **{name: given[name] for name in ("datatype", "overwrite") if name in given},
+        )
+        read = [Path(given["input"]).expanduser(), *([self._recording.path] if self._recording else [])]
+        if any(a.exists() and b.exists() and a.samefile(b) for a in read for b in sink.files()):
+            raise InputError("`output` would overwrite `input` while it is read; choose another name")
+        return sink
+
+    def _sounder(self) -> GnuRadioChannelSource | None:
+        """The source of channels, if `channel` is an address."""
+        if not is_address(address := self._given.get("channel", "")):
+            return None
+        own = ("channel", "frames", "normalize", "seed")
+        self._refuse(
+            (each.name for each in SCENARIO_GROUPS["channel"] if each.name not in own), "on an address"
+        )
+        options = {name: self._given[name] for name in ("frames", "normalize") if name in self._given}
+        self._options.setdefault("live", "update_every" not in self._given)
+        return GnuRadioChannelSource(address, insecure=self._insecure, **options)
+
+    def _scenario(self, streams: int, sounded: bool) -> Scenario:
+        settings = {name: value for name, value in self._given.items() if name in SETTINGS}
+        if sounded:
+            del settings["channel"]
+        else:
+            settings |= self._schedule(settings)
+        scenario = Scenario(**settings)
+        if len(scenario.specs) > 1:
+            raise InputError("samples pass through one `precoder` at a time; `control` can change it")
+        if "streams" not in settings and not scenario.link.multi_user:
+            scenario.link = scenario.link.replace(streams=streams)  # or idle streams would take the power
+        if streams > scenario.link.streams:
+            raise InputError(f"{streams} streams come in, but `streams` is {scenario.link.streams}; raise it")
+        return scenario
+
+    def _schedule(self, settings: dict[str, Any]) -> dict[str, Any]:
+        """Decides when the channel changes, and gives the settings that make its source fit."""
+        options, rate, more = self._options, self._sample_rate, dict[str, Any]()
+        if "frame_rate" in settings and "update_every" not in options:
+            options.setdefault("live", True)
+        moving = settings.get("speed") is not None
+        if (moving or settings.get("endless") or (settings.get("frames") or 1) > 1) and not options.get(
+            "live"
+        ):
+            interval = settings.get("frame_interval", _FRAME_INTERVAL)
+            options.setdefault(
+                "update_every", max(1, round(interval * rate)) if moving and rate else DEFAULT_UPDATE
+            )
+        if not (options.get("update_every") or options.get("live")):
+            return {"frames": 1}
+        if moving and rate and options.get("update_every") and "frame_interval" not in settings:
+            more["frame_interval"] = options["update_every"] / rate
+        return more if "frames" in settings or "endless" in settings else more | {"endless": True}
+
+    def _connect_channel(self, scenario: Scenario, source: Block) -> None:
+        graph, emulator = self.graph, self.emulator
+        estimator, array = scenario.estimator(), scenario.array()
+        graph.connect(source, estimator, scenario.precoder(scenario.specs[0]), array.weights)
+        graph.connect(source, array.channel)
+        graph.connect(array, emulator.effective)
+        if emulator.control:
+            graph.connect(source, emulator.channel)
+            graph.connect(estimator, emulator.estimate)

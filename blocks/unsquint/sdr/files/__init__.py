@@ -1,0 +1,1 @@
+"""Recordings: SigMF and raw complex64, streamed."""

@@ -1,0 +1,1 @@
+"""Ends for the stock ZeroMQ blocks of GNU Radio, which itself is never imported."""

@@ -1,0 +1,60 @@
+"""Measured channels from a GNU Radio graph."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from unsquint.frames import Channel, Complex
+from unsquint.parameters import parameter
+from unsquint.sdr.complaints import Complaints
+from unsquint.sdr.endpoint import INSECURE, RECEIVING, STREAM_OPTIONS, Endpoint
+from unsquint.sdr.gr.stream import StreamReader
+from unsquint.stream import END, Block, Output
+from unsquint.stream.block import Signal
+
+
+class GnuRadioChannelSource(Block):
+    """Takes the place of `ChannelSource`: each vector from a stock ZMQ sink is one frequency response.
+
+    A vector holds K·N_R·N_T complex64 in the order (subcarrier, rx, tx), the last running fastest.
+    The address takes the options of `GnuRadioSource`.
+    """
+
+    channel = Output(Channel)
+
+    address: str = parameter(doc="such as tcp://127.0.0.1:5559,sub,key=csi")
+    frames: int | None = parameter(None, minimum=1, doc="end after this many")
+    normalize: bool = parameter(False, doc="scale each response to a mean entry power of 1")
+    insecure: bool = parameter(False, doc=INSECURE)
+
+    @property
+    def memory(self) -> None:
+        return None
+
+    def prepare(self) -> None:
+        self._endpoint = Endpoint.parse(self.address, RECEIVING, STREAM_OPTIONS, exposed=self.insecure)
+        self._reader: StreamReader | None = None
+
+    def start(self) -> None:
+        self._reader = StreamReader(self._endpoint, math.prod(self.link.channel_shape))
+        self._vectors, self._complaints = deque[Complex](), Complaints()
+
+    def work(self) -> Channel | Signal | None:
+        assert self._reader is not None
+        if self.frame == self.frames:
+            return END
+        if not self._vectors:
+            if (samples := self._reader.read()) is None:
+                return None
+            self._vectors.extend(samples.x)
+        h = self._vectors.popleft().reshape(self.link.channel_shape)
+        power = float(np.mean(np.square(h.view(np.float32), dtype=np.float64))) * 2
+        if not 0 < power < math.inf:
+            self._complaints.add(f"dropped a channel from {self._endpoint.address}: it is zero or not finite")
+            return None
+        return Channel((h / np.float64(math.sqrt(power))).astype(np.complex64) if self.normalize else h)
+
+    def stop(self) -> None:
+        if self._reader:
+            self._reader.close()

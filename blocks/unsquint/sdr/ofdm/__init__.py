@@ -1,0 +1,1 @@
+"""An OFDM modem, for a whole waveform link with no other software."""

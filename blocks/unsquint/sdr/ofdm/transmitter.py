@@ -1,0 +1,31 @@
+"""Random data as an OFDM waveform."""
+
+import numpy as np
+
+from unsquint.parameters import parameter
+from unsquint.sdr.ofdm.frames import SentSymbols
+from unsquint.sdr.ofdm.modem import Ofdm
+from unsquint.sdr.ofdm.qam import constellation
+from unsquint.sdr.samples import Samples
+from unsquint.stream import END, Block, Output
+from unsquint.stream.block import Signal
+
+
+class OfdmTransmitter(Block):
+    """Sends frames of pilots and random QAM at unit power a stream, and tells an `EvmSink` what it sent."""
+
+    out = Output(Samples)
+    sent = Output(SentSymbols)
+
+    waveform: Ofdm = parameter(Ofdm(), doc="the receiver's too")
+    frames: int | None = parameter(4, minimum=1, doc="None runs without end")
+
+    def work(self) -> tuple[Samples, SentSymbols] | Signal:
+        if self.frame == self.frames:
+            return END
+        ofdm = self.waveform
+        labels = self.random().integers(
+            2**ofdm.bits, size=(ofdm.symbols, ofdm.tones, ofdm.streams), dtype=np.uint8
+        )
+        x = ofdm.modulate(constellation(ofdm.bits)[labels])
+        return Samples(x, self.frame * len(x)), SentSymbols(labels, ofdm.bits)

@@ -1,0 +1,1 @@
+"""From an effective channel to the taps of a sample-level filter."""

@@ -1,0 +1,142 @@
+"""Turns each effective channel into the filter that a radio's samples meet."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from unsquint.frames import EffectiveChannel, Real
+from unsquint.link import Link
+from unsquint.numerics.jit import Array
+from unsquint.paths import Paths
+from unsquint.sdr.response.beams import Beams
+from unsquint.sdr.response.continuity import Gauge, across_subcarriers, across_updates
+from unsquint.sdr.response.grid import (
+    frequency_response,
+    grid,
+    impulse_response,
+    interpolate,
+    power_profile,
+    turns,
+)
+
+_MAX_POINTS = 2**16
+_WORTH_DELAY = 5e-3  # share of the energy that is worth a delay of the filter's whole length
+_WORTH_JUMP = 1e-2  # and the share that is worth a jump of that delay at an update
+
+
+@dataclass(frozen=True)
+class View:
+    """What the radio sees of the band, and through how long a filter."""
+
+    inputs: int
+    combiner: bool
+    sample_rate: float
+    """The bandwidth, when the radio's band stands for all of it."""
+    offset: float = 0.0
+    taps: int | None = None
+    """None for K-point symbols, which need no filter."""
+    preferred_delay: int = 0
+    """The delay to prefer where the channel allows it."""
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A link at its true gain."""
+
+    matrices: Array
+    """Taps (L, outputs, inputs), or for symbols the subcarriers' matrices (K, outputs, inputs)."""
+    delay: int = 0
+    """The tap at which the beams' strongest paths arrive."""
+    cut: float = 0.0
+    """Share of the channel's energy that lies beyond the taps."""
+    between_db: float = 0.0
+    """Gain over the whole band against that on the K subcarriers."""
+
+
+class Shaper:
+    """Keeps what makes one update continue the last: the precoder's gauge and the filter's delay."""
+
+    def __init__(self, link: Link, view: View) -> None:
+        self._link, self._view = link, view
+        self._last: Array | None = None
+        self._delay: int | None = None
+
+    def shape(self, effective: EffectiveChannel) -> Shape:
+        link, view = self._link, self._view
+        beams = Beams(effective.weights, link)
+        paths = Paths(effective.paths) if effective.paths is not None and effective.paths.size else None
+        arrivals = np.zeros(beams.baseband.shape[1]) if paths is None else beams.arrivals(paths)
+        slow = beams.baseband * turns(-np.outer(link.offsets, arrivals))[..., None]
+        gauge = self._gauge(effective.g, slow, beams.precoder(), has_paths=paths is not None)
+        g = gauge(effective.g)[..., : view.inputs]
+        if view.taps is None:
+            return Shape(self._combined(g))
+        offsets = view.offset + grid(self._points(view.taps, effective, paths)) * view.sample_rate
+        if paths is None:
+            spectrum = _between_subcarriers(g, offsets / link.bandwidth)
+        else:
+            spectrum = beams.response(paths, gauge(slow)[..., : view.inputs], arrivals, offsets)
+        gains = power_profile(spectrum).mean(), power_profile(g).mean()
+        whole = view.sample_rate == link.bandwidth and min(gains) > 0
+        between_db = float(10 * np.log10(gains[0] / gains[1])) if whole else 0.0
+        return Shape(*self._window(self._combined(spectrum), view.taps), between_db)
+
+    def _gauge(self, g: Array, slow: Array, precoder: Array, has_paths: bool) -> Gauge:
+        link, reorder = self._link, not self._link.multi_user
+        # Without paths the beams' arrivals are unknown, and only the received columns turn slowly.
+        columns = slow if has_paths or slow.shape[1] == 1 else g
+        gauge = across_subcarriers(columns, reorder)
+        order = np.arange(link.streams)
+        if reorder:
+            order = np.argsort(-np.linalg.norm(gauge(g), axis=(0, 1)), kind="stable")
+        peak = 0
+        if not has_paths:
+            peak = int(power_profile(impulse_response(gauge(g), 0)).argmax())
+        gauge = gauge.then(order, turns(grid(link.subcarriers) * peak)[:, None])
+        if self._last is not None:
+            gauge = across_updates(gauge, columns, precoder, self._last, reorder)
+        self._last = gauge(precoder)
+        return gauge
+
+    def _points(self, taps: int, effective: EffectiveChannel, paths: Paths | None) -> int:
+        """A grid so fine that the impulse response, which it makes periodic, does not overlap itself."""
+        link, lines = self._link, effective.weights.delays
+        seconds = link.subcarriers / link.bandwidth / 2
+        if paths is not None:
+            seconds = np.ptp(paths.delay) + link.tx_antennas / link.carrier
+            seconds += 0.0 if lines is None else np.ptp(lines)
+        needed = max(4 * taps, min(3 * seconds * self._view.sample_rate, _MAX_POINTS), 1024)
+        return int(2 ** np.ceil(np.log2(needed)))
+
+    def _combined(self, g: Array) -> Array:
+        """Wᴴ G with W = G (Gᴴ G)^-½: matched, and orthonormal so that the noise stays white."""
+        if not self._view.combiner:
+            return g
+        if self._link.multi_user or self._link.rx_antennas == 1:
+            return g[:, : self._view.inputs]
+        gains, modes = np.linalg.eigh(g.conj().swapaxes(1, 2) @ g)
+        return np.asarray((modes * np.sqrt(np.maximum(gains, 0))[:, None]) @ modes.conj().swapaxes(1, 2))
+
+    def _window(self, spectrum: Array, taps: int) -> tuple[Array, int, float]:
+        """The taps that hold nearly the most energy at the least delay, that delay, and the share cut off."""
+        centre = len(spectrum) // 2
+        response = impulse_response(spectrum, -centre)
+        energy = np.concatenate([[0], power_profile(response).cumsum()])
+        starts = centre - np.arange(taps)
+        cut = 1 - (energy[starts + taps] - energy[starts]) / energy[-1] if energy[-1] else np.zeros(taps)
+        if self._delay is None or cut[self._delay] > cut.min() + _WORTH_JUMP:
+            distance = np.abs(np.arange(taps) - self._view.preferred_delay)
+            self._delay = int(np.argmin(cut + _WORTH_DELAY * distance / taps))
+        return response[starts[self._delay] :][:taps], self._delay, max(float(cut[self._delay]), 0.0)
+
+
+def _between_subcarriers(g: Array, frequencies: Real) -> Array:
+    """A K-point response at other frequencies. It tells delays only modulo K samples, so it is unwrapped
+    where its impulse response is quietest.
+    """
+    count = len(g)
+    profile = power_profile(impulse_response(g, 0))
+    bump = np.cos(np.pi * np.arange(count) / count) ** 16
+    quietest = int(np.fft.ifft(np.fft.fft(profile) * np.fft.fft(bump)).real.argmin())
+    start = quietest - count if quietest else 0
+    return interpolate(frequency_response(impulse_response(g, start), 32 * count, start), frequencies)

@@ -1,0 +1,1 @@
+"""Stands between the ZeroMQ radios of an srsRAN base station and a UE."""
