@@ -1,0 +1,83 @@
+"""unsquint sweep"""
+
+import argparse
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from unsquint.cli.parser import Parser, flag, given
+from unsquint.cli.terminal import progress
+from unsquint.errors import InputError
+from unsquint.scenario import GROUPS, SETTINGS
+from unsquint.sweep.grid import REAL_TIME
+
+EXAMPLES = (
+    "unsquint sweep --snr-db -10:30:10 --precoder lce-ssp,am --frames 50 --out rates.csv",
+    "unsquint sweep --ttds 1:32:x2 --bandwidth 2.5GHz,10GHz --csi-error-db none,0 --target-ci 1%%",
+    "unsquint sweep grid.toml --scheduler tcp://127.0.0.1:8786",
+)
+_GRID = (
+    "Several values make a setting an axis: 0,10,20 or FIRST:LAST:STEP or FIRST:LAST:xFACTOR,\n"
+    "with units, and none for leaving it out. Repeat a command to resume it."
+)
+
+
+def configure(parser: Parser) -> None:
+    parser.usage = "%(prog)s [GRID.toml] [options]"
+    grid = parser.group("grid")
+    grid.description = _GRID
+    grid.add_argument("grid", nargs="?", metavar="GRID.toml", help="settings, which flags override")
+    grid.add_argument(
+        "--target-ci",
+        metavar="WIDTH",
+        help="stop a point once its 95%% intervals are within this, in bit/s/Hz or as in 1%%",
+    )
+    declare_study(parser, "sweep")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from unsquint.sweep.run import run_sweep
+
+    with study_options(arguments, "frames") as options:
+        result = run_sweep(arguments.grid, target_ci=arguments.target_ci, **options)
+    print(json.dumps(result.as_dict()) if arguments.json else f"{result}\n\n{written(result.files)}")
+
+
+def declare_study(parser: Parser, command: str) -> None:
+    """The settings, and the flags for results and the cluster, that `sweep` and `size` share."""
+    output = parser.group("output")
+    output.add_argument("--json", action="store_true", help="print JSON alone")
+    output.add_argument(
+        "--out", metavar="CSV", help=f"the results, with the settings in CSV.json (default: {command}-ID.csv)"
+    )
+    output.add_argument("--plot", metavar="PICTURE", nargs="?", help="default: the CSV's name, with .png")
+    output.add_argument("--no-plot", action="store_true", help="draw nothing")
+    output.add_argument("--store", metavar="FILE", help="where finished work is kept (default: CSV.store)")
+    output.add_argument("--overwrite", action="store_true", help="replace the results of other settings")
+    cluster = parser.group("cluster")
+    cluster.add_argument("--workers", metavar="N", help="local processes (default: one a core)")
+    cluster.add_argument("--scheduler", metavar="ADDRESS", help="use your own Dask cluster: tcp://HOST:PORT")
+    for title, declared in GROUPS.items():
+        parser.declare(title, [each for each in declared if each.name not in REAL_TIME])
+    for name in REAL_TIME:  # known, so that the refusal can say why
+        parser.add_argument(
+            flag(name), nargs="?", const="on", default=argparse.SUPPRESS, help=argparse.SUPPRESS
+        )
+
+
+@contextmanager
+def study_options(arguments: argparse.Namespace, counted: str) -> Iterator[dict[str, Any]]:
+    """Those flags as keywords, with a progress bar on a terminal and lines of progress in a log."""
+    if arguments.plot and arguments.no_plot:
+        raise InputError("`plot` and `no_plot` contradict each other; give one of them")
+    options = {name: getattr(arguments, name) for name in ("store", "overwrite", "workers", "scheduler")}
+    options |= {"out": arguments.out or True, "plot": False if arguments.no_plot else arguments.plot}
+    with progress(counted) as bar:
+        yield given(arguments, SETTINGS) | options | {"progress": bar if sys.stderr.isatty() else True}
+
+
+def written(files: list[Path]) -> str:
+    return f"Wrote {', '.join(map(str, files))}."

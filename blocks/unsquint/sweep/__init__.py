@@ -1,0 +1,1 @@
+"""Grids of settings, worked on Dask and stored as they finish."""

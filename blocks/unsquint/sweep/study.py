@@ -1,0 +1,87 @@
+"""What `sweep` and `size` share around the work: the store, the cluster and the result files."""
+
+import json
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from unsquint.errors import InputError
+from unsquint.formats.output import check_writable
+from unsquint.metrics.figures import check_picture
+from unsquint.sweep.cluster import Cluster
+from unsquint.sweep.digests import digest
+from unsquint.sweep.outputs import Outputs, PathName, check_distinct
+from unsquint.sweep.points import Planner, Point
+from unsquint.sweep.result import FORMAT, SweepResult
+from unsquint.sweep.store import Store
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Destination:
+    """The CSV `out` brings its settings in OUT.json, its work in OUT.store, and a PNG of its name."""
+
+    out: PathName | Literal[True] | None = None
+    """True names it after the question, so that the same command finds it again and no other does."""
+    plot: PathName | Literal[False] | None = None
+    store: PathName | None = None
+    overwrite: bool = False
+
+
+class Study:
+    """Refuses at once what could not be written at the end."""
+
+    def __init__(
+        self, kind: str, planner: Planner, points: Sequence[Point], question: Any, to: Destination
+    ) -> None:
+        asked = [[point.place, list(point.keys.values()), len(point.order)] for point in points]
+        identity = digest(kind, question, asked)
+        out = f"{kind}-{identity[:6]}.csv" if to.out is True else to.out
+        self._out = self._sidecar = self.picture = None
+        store = to.store
+        if out is not None:
+            self._out, self._sidecar = Path(out), Path(f"{out}.json")
+            if self._out.suffix.lower() != ".csv":
+                raise InputError(f"`out` is written as CSV, and {out} is not named so; end it in .csv")
+            self.picture = self._out.with_suffix(".png") if to.plot is None else None
+            store = store or f"{out}.store"
+        if to.plot:
+            self.picture = Path(to.plot)
+            check_picture(to.plot, overwrite=True)
+        self._files = [path for path in (self._out, self._sidecar, self.picture) if path is not None]
+        check_distinct([*planner.inputs, *self._files, *([store] if store else [])])
+        if self._out is not None:
+            check_writable(self._out, overwrite=True)  # a missing folder is told of the CSV
+        self.store, self._points = Store(store), points
+        self._outputs = Outputs(self._files, self.store, identity, to.overwrite)
+
+    def tell_of_store(self) -> None:
+        keys = {key for point in self._points for key in point.keys.values()}
+        held = {key: len(frames) for key, frames in self.store.work.items()}
+        ours = sum(count for key, count in held.items() if key in keys)
+        notes = [f"resuming with {ours:,} stored designs"] if ours else []
+        if others := sum(held.values()) - ours:
+            notes.append(f"{others:,} designs of other settings, inputs or code are left out")
+        if notes:
+            print(f"{self.store.path}: {'; '.join(notes)}", file=sys.stderr, flush=True)
+
+    def save(self, result: SweepResult, figure: Callable[[], "Figure"]) -> None:
+        if self._out is not None and self._sidecar is not None:
+            about = {"format": FORMAT, "settings": result.settings, "axes": result.axes}
+            texts = {self._out: result.as_csv(), self._sidecar: json.dumps(about, indent=1) + "\n"}
+            for path, text in texts.items():
+                with self._outputs.file(path) as draft:
+                    draft.write_bytes(text.encode(errors="surrogateescape"))
+                result.files.append(path)
+        if self.picture is not None:
+            with self._outputs.file(self.picture) as draft:
+                figure().savefig(draft)
+            result.files.append(self.picture)
+
+
+def cluster_for(workers: int | str | None, scheduler: Any) -> Cluster:
+    return scheduler if isinstance(scheduler, Cluster) and workers is None else Cluster(workers, scheduler)
