@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from formats_support import plain_response
 
+from formats_support import plain_response
 from unsquint.channel.cdl import CDL_NAMES, draw_cdl
 from unsquint.errors import InputError
 from unsquint.link import Link

@@ -13,9 +13,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from formats_support import SAMPLE_LINK, SAMPLES, random_complex, refusal, responses
 from scipy.io import savemat
 
+from formats_support import SAMPLE_LINK, SAMPLES, random_complex, refusal, responses
 from unsquint.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::unsquint.errors.UnsquintWarning")

@@ -8,6 +8,8 @@ from importlib.resources import files
 import h5py
 import numpy as np
 import pytest
+from scipy.io import savemat
+
 from formats_support import (
     SAMPLE_LINK,
     SAMPLES,
@@ -17,8 +19,6 @@ from formats_support import (
     responses,
     sionna_response,
 )
-from scipy.io import savemat
-
 from unsquint.errors import UnsquintWarning
 from unsquint.formats import open_channel
 

@@ -7,6 +7,8 @@ import tracemalloc
 import h5py
 import numpy as np
 import pytest
+from scipy.io import savemat
+
 from formats_support import (
     SAMPLES,
     random_complex,
@@ -16,8 +18,6 @@ from formats_support import (
     save_mat73,
     sionna_response,
 )
-from scipy.io import savemat
-
 from unsquint.errors import UnsquintWarning
 from unsquint.formats import axes as framing
 from unsquint.formats import open_channel
@@ -80,7 +80,8 @@ def test_the_papers_data_set(saved):
         np.testing.assert_allclose(opened.read(3, LINK).mean_sines, np.sin(angles[3:4]))
         assert opened.read(3, LINK.replace(users=2)).mean_sines.shape == (2, 2)
     assert "needs a row for each" in refusal(saved(H_list=H.T, mean_angle_list=angles.T))
-    assert "not in radians" in refusal(saved(H_list=H, mean_angle_list=np.degrees(angles)))
+    with pytest.warns(UnsquintWarning, match="not in radians"):
+        responses(saved(H_list=H, mean_angle_list=np.degrees(angles)))
 
 
 def test_an_order_is_never_guessed_from_lengths(saved):

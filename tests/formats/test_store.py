@@ -8,9 +8,9 @@ from dataclasses import asdict, replace
 import h5py
 import numpy as np
 import pytest
-from formats_support import SAMPLES, refusal
 from scipy.io import loadmat
 
+from formats_support import SAMPLES, refusal
 from unsquint.errors import InputError, UnsquintWarning
 from unsquint.formats import open_channel, spool
 from unsquint.formats.store import load_weights, save_channels, save_weights

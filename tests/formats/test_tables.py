@@ -5,8 +5,8 @@ import codecs
 import numpy as np
 import openpyxl
 import pytest
-from formats_support import refusal
 
+from formats_support import refusal
 from unsquint.errors import UnsquintWarning
 from unsquint.formats import limits, open_channel
 from unsquint.formats.tables import delimited
@@ -84,11 +84,12 @@ SAME = {
     "savetxt": "# " + CLEAN.replace(",", " "),
     "padded quotes": each_line(lambda line: '"' + line.replace(",", '" , "') + '" '),
     "title": 'Drive "7, Paris; delay and AoD\n\nsep=,\n' + CLEAN,
-    "comments": f"# realization user gain_re gain_im delay aod aoa zod\n{HEADER}\n% delay aod aoa gain\n{BODY}#0,1\n",
+    "comments": f"# user gain_re gain_im delay aod aoa zod\n{HEADER}\n% delay aod aoa gain\n{BODY}#0,1\n",
     "empty rows": each_line(lambda line: f"{line}\n  \n,,,,,"),
     "trailing separators": f"{HEADER}\n" + BODY.replace("\n", ",\n"),
     "words": "Realisation ID,Gain (Re),Gain (Im),Delay [ns],Azimuth of departure in degrees,AoADeg\n" + BODY,
     "row of units": "Realization,Gain re,Gain im,Delay,AoD,AoA\n,,,[ns],[°],deg\n" + BODY,
+    "row of dashes": f"{HEADER}\n-,-,-,-,-,-\n{BODY}",
     "reversed": each_line(lambda line: ",".join(line.split(",")[::-1])),
     "remarks": csv(note=['"wall, glass"', '"two\nlines"', '5" pipe', "", "n/a"]),
     "remarks left off": csv(note=["wall", "", "", "", ""]).replace(",\n", "\n"),

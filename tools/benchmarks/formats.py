@@ -17,7 +17,7 @@ HEADER = "realization,gain_re,gain_im,delay_ns,aod_deg,aoa_deg\n"
 SPELLINGS: dict[str, Callable[[str], bytes]] = {
     "clean": str.encode,
     "UTF-16, semicolons, decimal commas": lambda text: text.translate({44: ";", 46: ","}).encode("utf-16"),
-    "typographic minus signs (read cell by cell)": lambda text: text.replace("-", "−").encode(),
+    "irregular rows, read cell by cell": lambda text: text.replace("0\n", "0,\n").encode(),
 }
 
 
@@ -68,9 +68,7 @@ def save_hdf5(file: Path, h: np.ndarray) -> None:
 
 def responses(folder: Path, frames: int, repeats: int) -> None:
     h = np.ones((frames, *Link().channel_shape), np.complex64)
-    print(
-        f"\n| {frames} frames, {h.nbytes / 1e6:.0f} MB | Time a frame | Most memory allocated |\n|---|---|---|"
-    )
+    print(f"\n| {frames} frames, {h.nbytes / 1e6:.0f} MB | Time a frame | Peak allocation |\n|---|---|---|")
     for name, save in (
         ("h.npy", np.save),
         ("h.npz", np.savez),

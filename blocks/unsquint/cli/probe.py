@@ -24,7 +24,7 @@ EXAMPLES = (
     "unsquint probe sounder.mat --variable H --axes rx,tx,subcarrier,frame --bandwidth 4GHz",
     "unsquint probe tcp://127.0.0.1:5600",
 )
-_PICTURES = (".png", ".pdf", ".svg")
+_FAR_FROM_ONE_DB = 25
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,6 @@ class FileOptions:
         convert_parameters(self)
         if self.plot is None and (self.frame is not None or self.overwrite):
             raise InputError(f"`{'overwrite' if self.overwrite else 'frame'}` is for the picture; add `plot`")
-        if self.plot is not None and Path(self.plot).suffix.lower() not in _PICTURES:
-            raise InputError(f"`plot` {self.plot} must end in one of {', '.join(_PICTURES)}")
 
 
 def configure(parser: Parser) -> None:
@@ -55,30 +53,26 @@ def configure(parser: Parser) -> None:
     monitor.configure(parser)
 
 
-def execute(arguments: argparse.Namespace) -> int | None:
+def execute(arguments: argparse.Namespace) -> None:
     for_file = given(arguments, parameters(FileOptions))
     if arguments.target.startswith(("tcp://", "ipc://")):
-        if for_file:
-            raise InputError(f"`{next(iter(for_file))}` is for a file, not an address; leave it out")
-        return monitor.watch(arguments.target, arguments)
-    bare = Parser("probe")
-    configure(bare)
-    defaults = vars(bare.read(["file"]))
-    for name, value in vars(arguments).items():
-        if name not in (*for_file, "target", "json") and value != defaults.get(name):
-            raise InputError(f"`{name}` is for an address, not a file; leave it out")
+        for name in for_file:
+            raise InputError(f"`{name}` is for a file, not an address; leave it out")
+        monitor.watch(arguments.target, arguments)
+        return
+    for name in given(arguments, parameters(monitor.TapOptions)):
+        raise InputError(f"`{name}` is for an address, not a file; leave it out")
     report = _probe(arguments.target, FileOptions(**for_file))
     print(json.dumps(report) if arguments.json else _in_words(report))
-    return 0
 
 
 def _probe(name: str, options: FileOptions) -> dict[str, Any]:
     from unsquint.formats import open_channel
-    from unsquint.formats.output import atomic_file, check_writable
-    from unsquint.formats.survey import delay_angle_picture
+    from unsquint.formats.survey import draw_delay_and_angle
+    from unsquint.metrics.figures import check_picture, new_figure, plain, save_figure
 
     if options.plot:
-        check_writable(options.plot, options.overwrite)
+        check_picture(options.plot, options.overwrite)
     path = str(files("unsquint") / "data" / "etoile.csv") if name == "etoile" else name
     with open_channel(path, axes=options.axes, variable=options.variable) as file:
         link, frame = _link(file, options.bandwidth), options.frame or 0
@@ -86,9 +80,10 @@ def _probe(name: str, options: FileOptions) -> dict[str, Any]:
             raise InputError(f"`frame` {frame} is past the last of {name}, which is {file.frames - 1}")
         report = {"format": 1, "file": name} | _report(file, link, options.sample)
         if options.plot:
-            with atomic_file(options.plot, options.overwrite) as draft:
-                title = f"{Path(name).name}, frame {frame}"
-                delay_angle_picture(file, frame, link, title).savefig(draft, dpi=150)
+            figure = new_figure(8, 4.8)
+            figure.suptitle(plain(f"{Path(name).name}, frame {frame}"))
+            draw_delay_and_angle(figure, file, frame, link)
+            save_figure(figure, options.plot, options.overwrite)
     return report | {"plot": options.plot}
 
 
@@ -173,7 +168,7 @@ def _in_words(report: dict[str, Any]) -> str:
         "outages": f"{report['outages']:,} with no path" if report["outages"] else "",
         "gain": span("gain_db", "dB"),
         "": "far from 0 dB: run with --normalize, or with --tx-power-dbm and --noise-figure-db"
-        if gain and abs(gain["median"]) > 20
+        if gain and abs(gain["median"]) > _FAR_FROM_ONE_DB
         else "",
         "delay spread": spread,
         "picture": report["plot"],

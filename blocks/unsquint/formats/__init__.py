@@ -1,6 +1,7 @@
 """Readers of users' channel files, and writers of channels and weights."""
 
 import os
+import weakref
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
@@ -23,4 +24,5 @@ def open_channel(
     with ExitStack() as resources, refusing_damage(name, AttributeError):
         opened = detect(name, axes, variable, resources)
         opened.resources = resources.pop_all()
+    weakref.finalize(opened, opened.resources.close)  # blocks share it, so none of them closes it
     return opened

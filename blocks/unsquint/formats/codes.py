@@ -72,7 +72,7 @@ def _in_steps(phases: Complex, delays: Real, link: Link) -> dict[str, Real]:
 
 def _columns(frame: int, phases: Complex, delays: Real, link: Link) -> dict[str, NDArray[Any]]:
     """Each of shape (N_T, N_RF)."""
-    antenna, chain = np.indices(phases.shape)
+    antenna, chain = np.meshgrid(*map(np.arange, phases.shape), indexing="ij")
     line = antenna // link.subarray
     columns: dict[str, NDArray[Any]] = {"frame": np.full_like(chain, frame), "chain": chain}
     columns |= {"antenna": antenna, "delay_line": line}

@@ -15,7 +15,7 @@ from unsquint.formats.limits import quoted
 from unsquint.formats.responses import ResponseFile
 from unsquint.formats.saved import SavedChannels, is_ours
 from unsquint.formats.tables import open_text, open_workbook
-from unsquint.formats.text import read_bytes
+from unsquint.formats.text import HEAD_BYTES, is_text, read_bytes
 
 _KNOWN = "give a path table (.csv, .xlsx), arrays (.npy, .npz, .mat, HDF5) or a DeepMIMO scenario"
 _PICKLE = "a Python pickle, which is never loaded since it can run code; save arrays with np.savez"
@@ -39,7 +39,7 @@ def detect(file: str, axes: str | None, variable: str | None, resources: ExitSta
     if path.is_dir():
         _refuse(file, "a DeepMIMO scenario", axes=axes)
         return deepmimo.open_folder(path, file, variable, resources)
-    head = read_bytes(path, 4096)
+    head = read_bytes(path, HEAD_BYTES)
     if not head:
         raise InputError(f"{file} is empty; copy or save it again")
     for signature, what in _FOREIGN.items():
@@ -55,12 +55,18 @@ def detect(file: str, axes: str | None, variable: str | None, resources: ExitSta
         resources.enter_context(variables.resources)
         return _from_variables(variables, axes, variable)
 
+    if not is_text(head):
+        raise InputError(f"{file} is in no format known here, or its start is damaged; {_KNOWN}")
+    return _from_text(path, file, axes, variable)
+
+
+def _from_text(path: Path, file: str, axes: str | None, variable: str | None) -> ChannelFile:
     try:
         table = open_text(path, file)
     except InputError as error:
-        if path.suffix.lower() in _BINARY_SUFFIXES or "is not a text file" in str(error):
+        if path.suffix.lower() in _BINARY_SUFFIXES:
             raise InputError(
-                f"{file} is in no format known here, or its start is damaged; {_KNOWN}"
+                f"the content is text, not {path.suffix}, so it is damaged or misnamed: {error}"
             ) from None
         raise
     _refuse(file, "a text table", variable=variable)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from pathlib import Path
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class ResponseFile(ChannelFile):
 
     def __init__(self, variables: Variables, name: str, axes: Axes | None) -> None:
         super().__init__(variables.file, f"frequency response, {variables.format}")
+        told = axes is not None
         array, axes = fit_axes(variables, name, axes or _known_axes(variables, name))
         self.layout = f"{name}: {spelled_axes(axes, array.shape)}"
         self._h = Framed(self.file, array, axes, ("subcarrier", "user", "rx", "tx"))
@@ -49,7 +51,7 @@ class ResponseFile(ChannelFile):
         band = recorded_band(variables, name, subcarriers)
         self.carrier = band.get("carrier")
         self.suggested = dict(band) if "bandwidth" in band else {}
-        self._angles = self._mean_angles(variables) if _MEAN_ANGLES in variables else None
+        self._angles = self._mean_angles(variables, told) if _MEAN_ANGLES in variables else None
         if array.kind == "real":
             warn(
                 f"{title(variables, name)} has no imaginary part; if one of its axes holds the real and "
@@ -77,16 +79,17 @@ class ResponseFile(ChannelFile):
             )
         return h
 
-    def _mean_angles(self, variables: Variables) -> Framed:
+    def _mean_angles(self, variables: Variables, axes_told: bool) -> Framed | None:
         """The clusters' mean departure angles, (frame, [user,] cluster), in radians."""
         angles = variables[_MEAN_ANGLES]
         if self.frames == 1 and angles.shape[:1] != (1,):
             angles = angles.padded((1, *angles.shape))
         if angles.kind != "real" or angles.shape[0] != self.frames or not 0 < len(angles.shape) <= 3:
-            raise InputError(
-                f"{self.file}: {_MEAN_ANGLES} is {spelled(angles.shape)}, but needs a row for each of the "
-                f"{self.frames} frames ({self.layout}); check `axes`"
-            )
+            misfit = f"{self.file}: {_MEAN_ANGLES} is {spelled(angles.shape)}, but needs a row for each frame"
+            if not axes_told:
+                raise InputError(f"{misfit} ({self.layout}); name the axes with `axes`")
+            warn(f"{misfit} ({self.layout}), and is left out")
+            return None
         axes = ("frame", "user", "path") if len(angles.shape) == 3 else ("frame", "path")[: len(angles.shape)]
         framed = Framed(self.file, angles, axes, ("user", "path"))
         check_sizes(self.file, {}, math.prod(framed.frame_shape))
@@ -98,13 +101,14 @@ class ResponseFile(ChannelFile):
             return None
         angles = self._angles.read(frame).astype(float)
         if not (np.abs(angles) <= 4 * np.pi).all():
-            raise InputError(f"{self.file}, frame {frame}: {_MEAN_ANGLES} is not in radians; convert it")
+            warn(f"{self.file}: {_MEAN_ANGLES} is not in radians, and is left out; convert it")
+            return None
         return np.sin(angles).reshape(link.users, -1) if angles.size % link.users == 0 else None
 
 
 def _known_axes(variables: Variables, name: str) -> Axes:
     """The axes where a name or a rank leaves no doubt. Lengths alone never do."""
-    array, said = variables[name], f"{name} {variables.file}".lower()
+    array, said = variables[name], f"{name} {Path(variables.file).stem}".lower()
     shape, paired = array.shape, array.kind == "real" and array.shape[:1] == (2,)
     if name == "H_list" and len(shape) == 4:
         return PAPER_AXES

@@ -66,8 +66,10 @@ def write_npz(path: Path, spools: Spools, notes: Notes) -> None:
 def write_hdf5(path: Path, spools: Spools, notes: Notes) -> None:
     import h5py
 
-    with h5py.File(path, "w") as root:
-        root.attrs.update(notes)
+    with h5py.File(
+        path, "w", libver=("v108", "v108")
+    ) as root:  # the first with checksums and long attributes
+        root.attrs.update({name: np.bytes_(n) if isinstance(n, str) else n for name, n in notes.items()})
         for name, spool in spools.items():
             dataset = root.create_dataset(name, spool.shape, spool.dtype)
             for rows, block in spool.blocks():

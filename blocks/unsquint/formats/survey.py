@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unsquint.formats.channel_file import ChannelFile
-from unsquint.frames import Complex, Real
+from unsquint.frames import Channel, Complex, Real
 from unsquint.link import Link
-from unsquint.paths import Paths
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,17 +28,23 @@ class Reading:
 
 
 def measure(file: ChannelFile, frame: int, link: Link) -> Reading:
-    found, outline = file.read(frame, link), file.outline(frame, link)
-    if isinstance(found, Paths):
-        power = float(np.sum(np.abs(found.gain) ** 2)) / link.users
+    outline = file.outline(frame, link)
+    if outline is not None and "subcarriers" not in file.sizes:
+        power = float(np.sum(np.abs(outline.gain) ** 2)) / link.users
     else:
-        power = float(np.mean(np.square(np.abs(found.h), dtype=float)))
+        h = _response(file, frame, link)
+        power = float(np.mean(np.square(np.abs(h), dtype=float)))
         if outline is None:
-            return Reading(power, _spread_of_response(found.h, link) if power else None, None)
-    assert outline is not None
+            return Reading(power, _spread_of_response(h, link) if power else None, None)
     users = (outline.of_user(user) for user in range(link.users))
     spreads = [paths.delay_spread() for paths in users if len(paths)]
     return Reading(power, float(np.mean(spreads)) if spreads else None, len(outline))
+
+
+def _response(file: ChannelFile, frame: int, link: Link) -> Complex:
+    found = file.read(frame, link)
+    assert isinstance(found, Channel)
+    return found.h
 
 
 def _delay_taps(h: Complex) -> NDArray[Any]:
@@ -63,35 +68,30 @@ def _spread_of_response(h: Complex, link: Link) -> float | None:
     return float(np.sqrt(max(np.min(square - mean**2) - 1 / 3, 0))) / link.bandwidth
 
 
-def delay_angle_picture(file: ChannelFile, frame: int, link: Link, title: str) -> "Figure":
-    """Power over delay and the departure sine of `Paths`: a dot a path, or a map from the response."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(8, 4.8), layout="constrained")
+def draw_delay_and_angle(figure: "Figure", file: ChannelFile, frame: int, link: Link) -> None:
+    """Power over delay and the sine of the departure angle: a dot a path, or a map from the response."""
     axes = figure.subplots()
     colours = {"cmap": "viridis", "vmin": -_RANGE_DB, "vmax": 0}
-    paths, found = file.outline(frame, link), file.read(frame, link)
-    if paths is None and not isinstance(found, Paths) and found.h.any():
-        beams = np.fft.ifft(_delay_taps(found.h), max(256, link.tx_antennas), axis=2)
+    paths = file.outline(frame, link)
+    if paths is None and (h := _response(file, frame, link)).any():
+        beams = np.fft.ifft(_delay_taps(h), max(256, link.tx_antennas), axis=2)
         level = _relative_db(np.fft.fftshift(np.sum(np.abs(beams) ** 2, axis=1), axes=1))
         tap, beam = 1e9 / link.bandwidth, 2 / level.shape[1]
         extent = (-tap / 2, (len(level) - 0.5) * tap, -1 - beam / 2, 1 - beam / 2)
         drawn = axes.imshow(level.T, origin="lower", aspect="auto", extent=extent, **colours)  # type: ignore[arg-type]
-        figure.colorbar(drawn, label="power (dB below the strongest)")
+        figure.colorbar(drawn, label="power relative to the strongest (dB)")
         axes.set_xlabel(f"delay (ns), modulo {1e9 / link.spacing:.4g} ns")
     elif paths is not None and paths.gain.any():
         level = _relative_db(np.abs(paths.gain) ** 2)
         order = np.argsort(level)
         where = paths.delay[order] * 1e9, paths.tx_sine[order]
         dots = axes.scatter(*where, 8 + 2 * (level[order] + _RANGE_DB), level[order], **colours)  # type: ignore[arg-type]
-        figure.colorbar(dots, label="power (dB below the strongest)")
+        figure.colorbar(dots, label="power relative to the strongest (dB)")
         axes.set(xlabel="delay (ns)", ylim=(-1.05, 1.05))
         axes.grid(alpha=0.3)
     else:
         axes.text(0.5, 0.5, "no path", ha="center", transform=axes.transAxes)
     axes.set_ylabel("sine of the departure angle")
-    axes.set_title(title, parse_math=False)
-    return figure
 
 
 def _relative_db(power: Real) -> Real:

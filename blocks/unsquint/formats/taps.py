@@ -79,13 +79,14 @@ class TapFile(ChannelFile):
         return Paths(np.concatenate(tables, axis=1))
 
     def outline(self, frame: int, link: Link) -> Paths | None:
-        if self.has_angles:
-            return super().outline(frame, link)
+        """Sines keep the tracer's sign. Without angles, the phase along the array tells them."""
         taps = self._live_taps(frame)
         each = taps.coefficient.astype(complex)
         slope = np.angle(np.sum(each[:, 1:] * each[:, :-1].conj(), axis=(0, 1)))
-        amplitude = np.sqrt(np.mean(np.abs(each) ** 2, axis=(0, 1)))
-        return Paths.of(amplitude, taps.delay.mean(axis=(0, 1)), -slope / np.pi, 0)
+        sine = slope / np.pi if taps.sines is None else taps.sines[0]
+        return Paths.of(
+            np.sqrt(np.mean(np.abs(each) ** 2, axis=(0, 1))), taps.delay.mean(axis=(0, 1)), sine, 0
+        )
 
     def _live_taps(self, index: int) -> Taps:
         """Without the padding, and checked."""

@@ -8,6 +8,7 @@ from pathlib import Path
 from unsquint.errors import InputError
 from unsquint.formats.limits import MAX_TEXT_BYTES
 
+HEAD_BYTES = 4096  # enough to tell what a file is
 # UTF-32's marks come first, since its little-endian one begins with UTF-16's.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -35,15 +36,19 @@ def read_bytes(path: str | os.PathLike[str], count: int | None = None) -> bytes:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
 
 
+def is_text(head: bytes) -> bool:
+    return _wide_encoding(head) is not None or _CONTROLS.isdisjoint(head)
+
+
 def read_text(path: str | os.PathLike[str]) -> str:
     """A file's text, from UTF-8, UTF-16, UTF-32 or a legacy code page, with every line ending in LF.
 
     A code page cannot be told from its bytes and is read as Windows-1252; they all agree on ASCII.
     """
-    data = read_bytes(path)
-    encoding = _wide_encoding(data[:4096])
-    if encoding is None and not _CONTROLS.isdisjoint(data[:4096]):
+    head = read_bytes(path, HEAD_BYTES)
+    if not is_text(head):
         raise InputError(f"{path} is not a text file; save it as UTF-8 text")
+    data, encoding = read_bytes(path), _wide_encoding(head)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:

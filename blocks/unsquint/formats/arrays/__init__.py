@@ -48,4 +48,4 @@ def _lister(path: str | os.PathLike[str]) -> Callable[[Path, Variables], None] |
         from unsquint.formats.arrays.hdf5 import list_hdf5
 
         return list_hdf5
-    return list_octave_text if b"# Created by Octave" in head[:32] else None
+    return list_octave_text if b"# Created by Octave" in head.replace(b"\0", b"")[:32] else None

@@ -67,8 +67,8 @@ def _attributes(item: Any, prefix: str) -> dict[str, Stored]:
     found = {}
     for name in item.attrs:
         attribute = item.attrs.get_id(name)
-        plain = attribute.dtype.kind in "fiu" or h5py.check_string_dtype(attribute.dtype)
-        if plain and attribute.shape in ((), (1,)):
+        # Text of variable length is left alone: the library trusts its stated length.
+        if attribute.dtype.kind in "fiuS" and attribute.shape in ((), (1,)):
             value = np.ravel(item.attrs[name])[0]
             value = value.decode(errors="replace") if isinstance(value, bytes) else value
             found[prefix + name] = Stored.of(np.array(value))

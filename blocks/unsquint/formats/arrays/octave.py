@@ -14,8 +14,8 @@ from unsquint.formats.arrays.stored import Stored, Variables
 from unsquint.formats.limits import quoted
 from unsquint.formats.text import read_text
 
-_HEADING = re.compile(r"^# name: (.*)\n# type: (?:global )?(.*)\n", re.MULTILINE)
-_SHAPE = re.compile(r"# ndims: \d+\n([ \d]+)\n|# rows: (\d+)\n# columns: (\d+)\n")
+_HEADING = re.compile(r"^# name: (\S+) *\n# type: (?:global )?(.*\S) *\n", re.MULTILINE)
+_SHAPE = re.compile(r"# ndims: \d+ *\n([ \d]+)\n|# rows: (\d+) *\n# columns: (\d+) *\n")
 _NUMERIC = re.compile(r"(float |u?int\d+ )?(complex )?(scalar|matrix)")
 _SPACES = str.maketrans("(),\n", "    ")
 

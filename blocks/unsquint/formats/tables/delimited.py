@@ -110,8 +110,8 @@ def _parse_in_bulk(builder: TableBuilder, stretch: str, first: int, separator: s
         point, comma = "." in stretch, comma and "," in stretch
     stretch = stretch.replace(",", ".") if comma else stretch
     stretch = stretch.replace("i", "j") if "gain" in builder.columns else stretch
-    lines = stretch.split("\n")
-    filled = np.array([bool(line.strip(' \t,;"')) for line in lines])
+    lines = stretch.replace("−", "-").split("\n")
+    filled = np.fromiter(map(bool, map(str.strip, lines, itertools.repeat(' \t,;"'))), bool)
     if not filled.any():
         return True
 
@@ -148,6 +148,8 @@ def _matrix(file: str, text: str, top: list[str]) -> Variables:
     rows = [row for row in _rows(file, text, 1, separator) if not is_blank(row[1])]
     if rows[0][1] == ["", *map(str, range(len(rows[0][1]) - 1))]:  # pandas numbers its rows and columns
         rows = [(line, cells[1:]) for line, cells in rows[1:]]
+    if not any(cells[-1].strip() for _, cells in rows):  # each row ends in a separator
+        rows = [(line, cells[:-1]) for line, cells in rows]
     numbers, values = Numbers(file), []
     for line, cells in rows:
         if len(cells) != len(rows[0][1]):

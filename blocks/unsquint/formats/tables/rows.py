@@ -47,7 +47,9 @@ def with_units(file: str, header: Row, below: Row) -> list[str] | None:
     """The header's titles joined with a row of units below it, or None if that is another kind of row."""
     cells = below[1] + [""] * (len(header[1]) - len(below[1]))
     units = [name_and_unit(f"x {cell}")[1] for cell in cells]
-    if not any(units) or any(is_number(cell) for cell in cells if cell.strip() != "1"):
+    if any(is_number(cell) for cell in cells if cell.strip() != "1"):
+        return None
+    if not any(units) and "".join(cells).strip(" -–[]()"):
         return None
     titles = []
     for title, cell, unit in zip(header[1], cells, units, strict=False):
