@@ -94,13 +94,16 @@ def _flatten(value: Any, name: str, specs: list[wire.Array], parts: list[Any]) -
         flat = {}
         for field, dtype in declared_dtypes(kind):
             item = getattr(value, field)
+            if type(item) in _PLAIN or (type(item) is float and math.isfinite(item)):
+                flat[field] = item
+                continue
             if dtype is not None and isinstance(item, np.ndarray) and item.dtype != dtype:
                 if not np.can_cast(item.dtype, dtype, "same_kind"):
                     raise InputError(
                         f"{kind.__name__}.{field} is declared as {dtype}, but holds {item.dtype}"
                     )
                 item = item.astype(dtype)
-            flat[field] = None if item is None else _flatten(item, prefix + field, specs, parts)
+            flat[field] = _flatten(item, prefix + field, specs, parts)
         return flat
     if isinstance(value, list | tuple):
         return [_flatten(item, f"{prefix}{index}", specs, parts) for index, item in enumerate(value)]

@@ -11,7 +11,7 @@ import functools
 import importlib
 import math
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import msgspec
@@ -21,6 +21,7 @@ from unsquint.errors import InputError
 
 _PLAIN = frozenset((type(None), bool, int, float, str, bytes))
 _SEQUENCES = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
+_SEQUENCE_NAMES = {kind: name for name, kind in _SEQUENCES.items()}
 _FACTORIES = {kind.__name__: kind for kind in (int, float, list, set, dict)}
 
 
@@ -35,6 +36,15 @@ def unpack(parcel: bytes) -> Any:
     return _rebuilt(msgspec.msgpack.decode(parcel))
 
 
+def _each(items: Iterable[Any], convert: Callable[..., Any], *arguments: Any) -> list[Any]:
+    return [item if type(item) in _PLAIN else convert(item, *arguments) for item in items]
+
+
+@functools.cache
+def _field_names(kind: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind)]
+
+
 def _tagged(value: Any, limit: float) -> Any:
     kind = type(value)
     if kind in _PLAIN:
@@ -45,13 +55,14 @@ def _tagged(value: Any, limit: float) -> Any:
         and value.nbytes <= limit
     ):
         return ["array", value.dtype.str, value.shape, value.tobytes(), isinstance(value, np.generic)]
+    if kind in _SEQUENCE_NAMES:
+        return [_SEQUENCE_NAMES[kind], _each(value, _tagged, limit)]
     if isinstance(value, type):
         return ["class", value.__module__, value.__qualname__, id(value)]
     if dataclasses.is_dataclass(kind):
-        names = [field.name for field in dataclasses.fields(kind) if hasattr(value, field.name)]
-        return ["dataclass", _tagged(kind, limit), {n: _tagged(getattr(value, n), limit) for n in names}]
-    if kind in _SEQUENCES.values():
-        return [kind.__name__, [_tagged(item, limit) for item in value]]
+        names = [name for name in _field_names(kind) if hasattr(value, name)]
+        values = _each([getattr(value, name) for name in names], _tagged, limit)
+        return ["dataclass", _tagged(kind, limit), names, values]
     if kind in (dict, collections.Counter, collections.OrderedDict):
         return ["call", _tagged(kind, limit), [["pairs", _tagged(list(value.items()), limit)]]]
     if kind is collections.defaultdict and value.default_factory in _FACTORIES.values():
@@ -80,16 +91,16 @@ def _rebuilt(tagged: Any) -> Any:
             return array[()] if scalar else array
         case ["class", module, name, identity]:
             return _find_class(module, name, identity)
-        case ["dataclass", kind, fields]:
+        case ["dataclass", kind, names, values]:
             instance = object.__new__(_rebuilt(kind))
-            for name, value in fields.items():
-                object.__setattr__(instance, name, _rebuilt(value))
+            for name, value in zip(names, _each(values, _rebuilt), strict=True):
+                object.__setattr__(instance, name, value)
             return instance
         case ["call", kind, arguments]:
             return _rebuilt(kind)(*map(_rebuilt, arguments))
         case ["pairs", items]:
             return dict(_rebuilt(items))
-    return _SEQUENCES[tagged[0]](map(_rebuilt, tagged[1]))
+    return _SEQUENCES[tagged[0]](_each(tagged[1], _rebuilt))
 
 
 @functools.cache

@@ -78,8 +78,26 @@ def _dtype(hint: Any) -> np.dtype[Any] | None:
 
 @cache
 def _builder(frame_type: type, strict: bool) -> Restorer:
-    fields = [(name, restorer(hint, strict)) for name, hint in _hints(frame_type).items()]
-    return lambda values: frame_type(**{name: make(values[name]) for name, make in fields if name in values})
+    hints = _hints(frame_type).items()
+    fields = {name: (_ready_types(hint, strict), restorer(hint, strict)) for name, hint in hints}
+
+    def build(values: dict[str, Any]) -> Any:
+        arguments = {}
+        for name, (ready, restore) in fields.items():
+            if name in values:
+                value = values[name]
+                arguments[name] = value if type(value) in ready else restore(value)
+        return frame_type(**arguments)
+
+    return build
+
+
+def _ready_types(hint: Any, strict: bool) -> set[type]:
+    """The types that need no restoring, which spares most fields a call."""
+    required = _required(hint)
+    kind = typing.get_origin(required) or required
+    ready = {kind} if kind in tuple(_SCALARS) or (kind is np.ndarray and not strict) else set()
+    return ready if required is hint else ready | {type(None)}
 
 
 def _untyped(value: Any) -> Any:
