@@ -195,6 +195,22 @@ def test_a_stalled_sink_is_named_and_memory_is_bounded(placement, monkeypatch):
     assert source.made <= 4 + 2 * (WINDOW + 1)
 
 
+def test_a_first_frame_may_compute_for_long_but_not_sleep(monkeypatch):
+    class Compiles(Gather):
+        def work(self, given):
+            began = time.monotonic()
+            while time.monotonic() < began + 1.2:
+                pass
+            time.sleep(60)
+
+    monkeypatch.setattr(monitor, "STALL_SECONDS", 0.5)
+    graph, said, began = chain(Count(None), Compiles()), [], time.monotonic()
+    monkeypatch.setattr(monitor, "warn", lambda text: (said.append((text, time.monotonic())), graph.stop()))
+    graph.run("processes")
+    assert "Compiles is still working on frame 0" in said[0][0]
+    assert said[0][1] > began + 1.2
+
+
 @pytest.mark.parametrize("placement", PLACEMENTS)
 def test_a_starved_join_is_named_and_large_frames_shorten_the_queue(placement, monkeypatch):
     class Dry(Count):

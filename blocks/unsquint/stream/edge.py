@@ -118,7 +118,7 @@ class Receiver(Connection):
         self._codec = codec
         self._done: Callable[[], int] | None = None
         self._expected = self._position = self._limit = self._frame_bytes = 0
-        self._stride = lane.step
+        self._breadth = 1
         self._ended = False
         self._gap_since: float | None = None
         if lane.pool is not None:
@@ -127,10 +127,10 @@ class Receiver(Connection):
     def begin(self, seq: int, done: Callable[[], int], breadth: int = 1) -> None:
         """Asks for frames from `seq` on. `done` tells which are no longer needed, even after a restart.
 
-        `breadth` widens the window, so that an edge which bypasses replicas does not starve them.
+        `breadth` is the most replicas of any block: an edge that bypasses them must not starve them.
         """
         self._expected = self._position = next_in(self.lane.first, self.lane.step, seq)
-        self._done, self._stride = done, max(self.lane.step, breadth)
+        self._done, self._breadth = done, breadth
         if self.connected:
             self.greeted()
 
@@ -193,7 +193,7 @@ class Receiver(Connection):
 
     def _span(self) -> int:
         window = min(WINDOW, max(2, WINDOW_BYTES // self._frame_bytes)) if self._frame_bytes else 2
-        return window * self._stride
+        return max(window * self.lane.step, window + 4 * (self._breadth - 1))
 
     def _grant(self, kind: type[wire.Credit]) -> None:
         assert self._done is not None

@@ -1,5 +1,6 @@
 """The launcher's view of a run: the figures for the tap, and the warning that names a stall."""
 
+import sys
 import time
 from collections import deque
 from collections.abc import Mapping
@@ -24,6 +25,7 @@ class Monitor:
         self._began = self._sampled_at = time.monotonic()
         self._samples = deque([(self._began, [(0.0, 0.0)] * len(plan.nodes))], _AVERAGED_SAMPLES)
         self._moved = dict.fromkeys(plan.nodes, (0.0, self._began))
+        self._computed: dict[Node, tuple[float, float]] = {}
         self._stalled = False
         self._resting: set[Block] = set()  # those that may wait for ever, on a block that takes at will
         for node in reversed(plan.nodes):
@@ -90,13 +92,26 @@ class Monitor:
             if row[FRAMES] != self._moved[node][0] or not row[WAITING_AT] or node.block in self._resting:
                 self._moved[node] = row[FRAMES], now
             if row[WORKING_SINCE] and node.inputs:
-                usual = 10 * row[BUSY] / row[FRAMES] if row[FRAMES] else FIRST_FRAME_SECONDS
-                allowed = max(allowed, usual)
+                first = FIRST_FRAME_SECONDS if not row[FRAMES] and self._computes(node, now) else 0
+                allowed = max(allowed, first, 10 * row[BUSY] / max(1, row[FRAMES]))
         still = [node for node, (_, since) in self._moved.items() if now - since > allowed]
         stalled = any(self._rows[node.index][HELD] or self._blocked(node) for node in still)
         if stalled and not self._stalled:
             warn(f"frames have not moved for {allowed:.0f} s: {self._explain_stall(now)}")
         self._stalled = stalled or (self._stalled and bool(still))
+
+    def _computes(self, node: Node, now: float) -> bool:
+        """Whether the node's process has lately used the processor, as it does while it compiles."""
+        if sys.platform != "linux":
+            return True
+        try:
+            used = time.clock_gettime(~self._pids[node] << 3 | 2)  # what clock_getcpuclockid gives
+        except (KeyError, OSError):
+            return True
+        then, used_then = self._computed.setdefault(node, (now, used))
+        if used - used_then > 0.1 * (now - then):
+            then, _ = self._computed[node] = now, used
+        return now - then < STALL_SECONDS
 
     def _blocked(self, node: Node) -> bool:
         return bool(self._rows[node.index][WAITING_AT] > len(node.inputs))
