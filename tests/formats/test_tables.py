@@ -121,6 +121,7 @@ def test_same_paths_as_the_clean_file(saved, name):
 REFUSED = [
     (CLEAN.replace("delay_ns", "delay"), "line 1, column delay: the unit is missing"),
     (CLEAN.replace("delay_ns", "Delays"), "line 1, column Delays: the unit is missing"),
+    (csv("delay_ns", **{"Delay (?s)": DELAY / 1000}), "there is no column delay_ns"),
     (csv(zod=AOD), "line 1, column zod: the unit is missing"),
     (csv("aoa_deg"), "line 1: there is no column aoa_deg"),
     (csv("gain_im"), "there is no column gain_im"),

@@ -82,7 +82,10 @@ def write_mat(path: Path, spools: Spools, notes: Notes) -> None:
         return
     from scipy.io import savemat
 
-    arrays = {name: spool.read(0, spool.rows) for name, spool in spools.items()}
+    arrays = {name: np.empty(spool.shape, spool.dtype, order="F") for name, spool in spools.items()}
+    for name, spool in spools.items():
+        for rows, block in spool.blocks():  # transposing a block at a time stays in the cache
+            arrays[name][rows] = block
     savemat(path, notes | arrays, appendmat=False, oned_as="column")
 
 

@@ -84,6 +84,7 @@ class Column:
 def name_and_unit(title: str) -> tuple[str, str]:
     """ "Delay (ns)", "delay_ns" and "DelayNs" all give ("delay", "ns")."""
     plain = unicodedata.normalize("NFKC", title[:100].replace("º", "°")).lower()
+    plain = re.sub("[?\ufffd]", "x", plain)  # a µ that a code page lost must not leave seconds behind
     words = re.findall(r"[^\W_]+", plain.replace("°", " deg").replace("μ", "u"))
     if words and words[-1] in _UNITS:
         return "".join(words[:-2] if words[-2:-1] == ["in"] else words[:-1]), _UNITS[words[-1]]
