@@ -58,7 +58,7 @@ class Link:
     delay_stage: str = parameter(
         None,
         choices=("rf", "baseband"),
-        doc="where the delay lines sit: rf, or baseband to spare the carrier",
+        doc="of the delay lines: rf, or baseband to spare the carrier",
     )
     given: dict[str, Any] = field(init=False, repr=False, compare=False)
 
