@@ -12,6 +12,7 @@ from zmq.utils.monitor import parse_monitor_message
 from unsquint.errors import InputError, RunError, warn
 from unsquint.stream import wire
 from unsquint.stream.address import Address
+from unsquint.stream.folding import fold, unfold
 from unsquint.stream.network import Socket, Sockets, attach
 from unsquint.stream.pool import Pool
 
@@ -117,7 +118,9 @@ class Connection:
 
     def send(self, parts: list[Any], route: bytes | None = None) -> bool:
         """Never waits. False if there is no connection to take the message."""
-        send = self.socket.send
+        send, lane = self.socket.send, self.lane
+        if not lane.public:
+            parts = fold(parts, lane.pool, lane.reader)
         try:
             if self._routes:
                 send(route or self._route, _MORE)
@@ -147,6 +150,9 @@ class Connection:
         return True
 
     def _dispatch(self, route: bytes, parts: list[Any]) -> None:
+        first, lane = parts[0], self.lane
+        if not lane.public:
+            parts = unfold(parts, lane.pool, lane.reader)
         try:
             header = wire.decode_header(parts[0])
         except wire.OtherVersion as other:
@@ -154,7 +160,7 @@ class Connection:
                 raise
             header = wire.Hello(other.version, self.role)
         if type(header) is wire.Hello:
-            self._meet(header, route, parts[0])
+            self._meet(header, route, first)
         elif type(header) is wire.Refuse and not self.lane.address.binds:
             raise Refused(f"{self} was refused: {wire.printable(header.reason)}")
         elif self.peer is None or route != self._route:

@@ -89,10 +89,9 @@ class Sender(Connection):
         self._flush()
 
     def _flush(self) -> None:
-        kept, step, pool = self._kept, self.lane.step, self.lane.pool
+        kept, step = self._kept, self.lane.step
         while self.cursor in kept and self.cursor < self._limit and self.connected:
-            parts = kept[self.cursor]
-            if not self.send(parts if pool is None else pool.stow(parts, self.lane.reader)):
+            if not self.send(kept[self.cursor]):
                 break
             self.cursor += step
         while kept and self._oldest < self.cursor:
@@ -175,8 +174,6 @@ class Receiver(Connection):
             self._ended = True
             self.queue.append(Delivery(END))
         else:
-            if self.lane.pool is not None and len(buffers) > len(header.arrays):
-                buffers = self.lane.pool.fetch(buffers, self.lane.reader)
             self.queue.append(Delivery(self._codec.decode(header, buffers), header.time, header.period))
             self._expected += self.lane.step
             self._frame_bytes = sum(map(len, buffers)) + 1

@@ -1,7 +1,7 @@
 """Shared memory for the large arrays that one output sends to other processes of the same run.
 
 The operating system's sockets copy several times slower than memory does. So a message still travels
-over ZeroMQ, but its large parts are left empty, and a last part says in which slots they lie.
+over ZeroMQ, but names the slots in which its large parts lie.
 A slot is a page of bookkeeping and then the data. The page holds the slot's size, and a byte for each
 reader that is 1 while it has the array. All state is in the memory itself, so it outlives a restart.
 """
@@ -12,8 +12,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-
-from unsquint.stream.codec import COPY_BELOW_BYTES
 
 POOL_BYTES = 2**28  # address space: only the pages that are written take memory
 _MAX_SLOTS = 128
@@ -36,7 +34,7 @@ class Pool:
         self._memory = mmap.mmap(-1, POOL_BYTES)
         self._readers = 0
         self._stowed: list[Any] = []
-        self._message: list[Any] = []
+        self._placed: list[Any] = []
         self._slots: list[int] = []
 
     def add_reader(self) -> int:
@@ -44,29 +42,24 @@ class Pool:
         return self._readers - 1
 
     def stow(self, parts: list[Any], reader: int) -> list[Any]:
-        """The message to send in place of `parts`. What finds no room here stays in it."""
+        """`parts`, with (slot, size) in place of each large one that finds room here."""
+        if all(type(part) is bytes for part in parts):
+            return parts
         if parts is not self._stowed:  # otherwise this is one more reader of the same frame
-            self._stowed, self._message, self._slots, places = parts, parts, [], []
-            for index, part in enumerate(parts[1:]):
-                if len(part) >= COPY_BELOW_BYTES and (slot := self._find_room(len(part))) is not None:
+            self._stowed, self._placed, self._slots = parts, list(parts), []
+            for index, part in enumerate(parts):
+                if type(part) is not bytes and (slot := self._find_room(len(part))) is not None:
                     self._memory[slot + _PAGE : slot + _PAGE + len(part)] = part
                     self._slots.append(slot)
-                    places.append((index, slot, len(part)))
-            if places:
-                self._message = [*parts, np.array(places, np.int64).tobytes()]
-                for index, _, _ in places:
-                    self._message[index + 1] = b""
+                    self._placed[index] = slot, len(part)
         for slot in self._slots:
             self._memory[slot + _SIZE.size + reader] = 1
-        return self._message
+        return self._placed
 
-    def fetch(self, buffers: list[Any], reader: int) -> list[Any]:
-        """The arrays' bytes, where they lie."""
-        *buffers, places = buffers
-        for index, slot, size in np.frombuffer(places, np.int64).reshape(-1, 3).tolist():
-            loan = buffers[index] = _Loan(size, np.uint8, self._memory, slot + _PAGE)
-            loan.memory, loan.flag = self._memory, slot + _SIZE.size + reader
-        return buffers
+    def borrow(self, slot: int, size: int, reader: int) -> _Loan:
+        loan = _Loan(size, np.uint8, self._memory, slot + _PAGE)
+        loan.memory, loan.flag = self._memory, slot + _SIZE.size + reader
+        return loan
 
     def forget(self, reader: int) -> None:
         """Frees what a reader held when it died."""
