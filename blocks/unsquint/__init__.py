@@ -23,6 +23,8 @@ _HOMES = {
     "metrics.rate": ["rate"],
     "formats.store": ["load_weights", "save_channels", "save_weights"],
     "formats.writers": ["ChannelWriter", "WeightsWriter"],
+    "sweep.run": ["run_sweep"],
+    "sweep.size": ["size_hardware"],
     "sdr.samples": ["Samples"],
     "sdr.iq_link": ["IqLink"],
     "sdr.srsran.link": ["SrsranLink"],

@@ -11,6 +11,7 @@ from unsquint.array.emulator import LIMITS, ArrayEmulator
 from unsquint.channel.source import ChannelSource
 from unsquint.csi.estimator import CsiEstimator
 from unsquint.errors import InputError, unknown
+from unsquint.formats.channel_file import ChannelFile
 from unsquint.link import Link
 from unsquint.metrics.sink import RateSink
 from unsquint.parameters import Parameter, parameter_values, parameters
@@ -60,7 +61,8 @@ GROUPS: dict[str, list[Parameter]] = {
 class Scenario:
     """A checked set of settings, as values or as text with units, and the blocks that they describe."""
 
-    def __init__(self, **settings: Any) -> None:
+    def __init__(self, file: ChannelFile | None = None, /, **settings: Any) -> None:
+        """`file` is the channel file, if it is open already."""
         for name in settings.keys() - SETTINGS.keys():
             raise unknown("setting", name, SETTINGS)
         if isinstance(settings.get("precoder"), list | tuple):
@@ -72,6 +74,8 @@ class Scenario:
         if len(set(self.specs)) < len(self.specs):
             raise InputError("`precoder` names one spec twice; give each once")
         self._source = self._make(ChannelSource)
+        if file is not None:
+            self._source.file = file
         self.link: Link = self.array().adapt(self._source.adapt(Link(**self._values(Link))))
         for spec in self.specs:
             algorithm_for(spec, self.link)

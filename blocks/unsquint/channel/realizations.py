@@ -1,6 +1,7 @@
 """A model or a file as numbered realizations."""
 
 import math
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from unsquint.channel.cdl import CDL_NAMES, draw_cdl
 from unsquint.channel.cluster import ClusterModel
 from unsquint.channel.response import response
 from unsquint.errors import InputError, unknown, warn
-from unsquint.formats import open_channel
+from unsquint.formats import BUNDLED, FAR_FROM_ONE_DB, open_channel
 from unsquint.formats.channel_file import ChannelFile
 from unsquint.frames import Channel, Real
 from unsquint.link import Link
@@ -20,8 +21,6 @@ from unsquint.paths import Paths
 from unsquint.units import format_quantity
 
 MODELS = ("cluster", *CDL_NAMES)
-BUNDLED = {"etoile": Path(__file__).parents[1] / "data" / "etoile.csv"}
-_FAR_FROM_ONE_DB = 25
 _SAMPLED_FRAMES = 8
 # A field that the user gives, and the recorded ones that it replaces.
 _OVERRULES = {
@@ -48,17 +47,17 @@ def model(name: str, options: dict[str, Any]) -> Draw:
 
 
 def open_file(name: str, axes: str | None, variable: str | None) -> ChannelFile:
-    path = BUNDLED.get(name, Path(name).expanduser())
-    if not path.exists() and name == path.stem:
+    if name not in BUNDLED and name == Path(name).stem and not os.path.lexists(name):
         raise InputError(f"{unknown('channel', name, [*MODELS, *BUNDLED])} (no file has that name either)")
-    return open_channel(path if name in BUNDLED else name, axes=axes, variable=variable)
+    return open_channel(name, axes=axes, variable=variable)
 
 
 def fitted_link(link: Link, file: ChannelFile, name: str) -> Link:
     """The link with the file's sizes, and with its recorded settings where the user gave none."""
     for field, size in file.sizes.items():
         if link.given.get(field, size) != size:
-            raise InputError(f"{name} has {size} {field}, but `{field}` is {link.given[field]}; leave it out")
+            held = "no user column" if (field, size) == ("users", 1) else f"{size} {field}"
+            raise InputError(f"{name} has {held}, but `{field}` is {link.given[field]}; leave it out")
     suggested = {field: value for field, value in file.suggested.items() if field not in link.given}
     for field in link.given.keys() & _OVERRULES.keys():
         suggested = {other: value for other, value in suggested.items() if other not in _OVERRULES[field]}
@@ -77,7 +76,7 @@ def warn_of_file(file: ChannelFile, link: Link, name: str, normalize: bool) -> N
     stored = file.frames_for(link)
     frames = range(0, stored, -(-stored // _SAMPLED_FRAMES))
     power = max(_mean_power(file.read(frame, link), link) for frame in frames)
-    if 0 < power < math.inf and abs(gain_db := 10 * math.log10(power)) > _FAR_FROM_ONE_DB:
+    if 0 < power < math.inf and abs(gain_db := 10 * math.log10(power)) > FAR_FROM_ONE_DB:
         warn(
             f"{name} has gains near {gain_db:.0f} dB, but `snr_db` is the SNR at a gain of 0 dB; "
             "add `normalize`, or give a link budget with `tx_power_dbm` and `noise_figure_db`"

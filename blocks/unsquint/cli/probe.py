@@ -5,13 +5,13 @@ import json
 import math
 import statistics
 from dataclasses import dataclass
-from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from unsquint.cli import monitor
 from unsquint.cli.parser import Parser, given
 from unsquint.errors import InputError
+from unsquint.formats import FAR_FROM_ONE_DB, open_channel
 from unsquint.parameters import convert_parameters, parameter, parameters
 from unsquint.units import format_quantity
 
@@ -24,7 +24,6 @@ EXAMPLES = (
     "unsquint probe sounder.mat --variable H --axes rx,tx,subcarrier,frame --bandwidth 4GHz",
     "unsquint probe tcp://127.0.0.1:5600",
 )
-_FAR_FROM_ONE_DB = 25
 
 
 @dataclass(frozen=True)
@@ -67,14 +66,12 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _probe(name: str, options: FileOptions) -> dict[str, Any]:
-    from unsquint.formats import open_channel
     from unsquint.formats.survey import draw_delay_and_angle
     from unsquint.metrics.figures import check_picture, new_figure, plain, save_figure
 
     if options.plot:
         check_picture(options.plot, options.overwrite)
-    path = str(files("unsquint") / "data" / "etoile.csv") if name == "etoile" else name
-    with open_channel(path, axes=options.axes, variable=options.variable) as file:
+    with open_channel(name, axes=options.axes, variable=options.variable) as file:
         link, frame = _link(file, options.bandwidth), options.frame or 0
         if frame >= file.frames:
             raise InputError(f"`frame` {frame} is past the last of {name}, which is {file.frames - 1}")
@@ -168,7 +165,7 @@ def _in_words(report: dict[str, Any]) -> str:
         "outages": f"{report['outages']:,} with no path" if report["outages"] else "",
         "gain": span("gain_db", "dB"),
         "": "far from 0 dB: run with --normalize, or with --tx-power-dbm and --noise-figure-db"
-        if gain and abs(gain["median"]) > _FAR_FROM_ONE_DB
+        if gain and abs(gain["median"]) > FAR_FROM_ONE_DB
         else "",
         "delay spread": spread,
         "picture": report["plot"],

@@ -3,16 +3,20 @@
 import os
 import weakref
 from contextlib import ExitStack
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from unsquint.formats.channel_file import ChannelFile
 
+BUNDLED = {"etoile": Path(__file__).parents[1] / "data" / "etoile.csv"}
+FAR_FROM_ONE_DB = 25  # a gain beyond this is taken for a physical one, which needs a link budget
+
 
 def open_channel(
     file: str | os.PathLike[str], *, axes: str | None = None, variable: str | None = None
 ) -> "ChannelFile":
-    """Opens a channel file of any known format, which is told by its content.
+    """Opens a channel file of any known format, which is told by its content, or a bundled one by name.
 
     `axes` names an array's axes, as in "frame,subcarrier,rx,tx". `variable` chooses among several
     arrays, sheets or DeepMIMO transmitters. What is ambiguous without them is refused.
@@ -20,7 +24,7 @@ def open_channel(
     from unsquint.formats.detect import detect
     from unsquint.formats.limits import refusing_damage
 
-    name = os.fspath(file)
+    name = os.fspath(BUNDLED.get(str(file), file))
     with ExitStack() as resources, refusing_damage(name, AttributeError):
         opened = detect(name, axes, variable, resources)
         opened.resources = resources.pop_all()

@@ -1,0 +1,60 @@
+"""Writes docs/blocks.md from the blocks' own declarations: tools/run tools/reference.py"""
+
+import dataclasses
+import inspect
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import unsquint as us
+from unsquint.parameters import Parameter, parameters
+from unsquint.precoding.registry import BUILT_IN
+
+PAGE = Path(__file__).parents[1] / "docs" / "blocks.md"
+OPENING = """# Block reference
+
+`tools/reference.py` generates this page from the code. A quantity is a number in its unit, or text such as `"60ps"`.
+The flags of `unsquint run` are the names of the link's fields and of the five blocks' parameters, with dashes; the
+estimator's `error_db`, `bits` and `lag` take the prefix `csi-`. Every block also has `name`, `seed` and `workers`.
+"""
+
+
+def table(declared: Iterable[Parameter], title: str) -> Iterator[str]:
+    rows = []
+    for each in declared:
+        default = "required" if each.default is dataclasses.MISSING else each.show(each.default)
+        choices = f" ({', '.join(each.choices)})" if each.choices else ""
+        cells = f"`{each.name}`", each.unit, "" if each.default is None else default, each.doc + choices
+        rows.append("| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |")
+    if rows:
+        yield "\n".join([f"| {title} | Unit | Default | Meaning |", "|---|---|---|---|", *rows]) + "\n"
+
+
+def sections() -> Iterator[str]:
+    yield OPENING
+    yield f"## Link\n\n{inspect.getdoc(us.Link)}\n"
+    yield from table(parameters(us.Link).values(), "Field")
+    exported = [getattr(us, name) for names in us._HOMES.values() for name in names]
+    for block in exported:
+        if inspect.isclass(block) and issubclass(block, us.Block) and block is not us.Block:
+            yield f"## {block.__name__}\n\n{inspect.getdoc(block)}\n"
+            sides = {"In": block.inputs, "Out": block.outputs}
+            ports = {
+                side: ", ".join(f"`{name}` ({port.frame_type.__name__})" for name, port in each.items())
+                for side, each in sides.items()
+            }
+            yield " ".join(f"{side}: {text}." for side, text in ports.items() if text) + "\n"
+            yield from table(
+                (p for name, p in parameters(block).items() if name not in parameters(us.Block)), "Parameter"
+            )
+    yield "## Precoder specs\n\nA spec is `name[:option=value...]`.\n"
+    for name, algorithm in BUILT_IN.items():
+        yield f"### `{name}`\n\n{inspect.getdoc(algorithm)}\n"
+        yield from table(parameters(algorithm).values(), "Option")
+
+
+def page() -> str:
+    return "\n".join(sections())
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page())
