@@ -1,7 +1,7 @@
 """One projection curve, and the atoms that its highest values, its peaks and iteration select."""
 
 import numpy as np
-from sheet import FRAMES, SETTINGS, Sheet
+from sheet import FRAMES, SETTINGS, Sheet, clear_example
 
 import unsquint as us
 from unsquint.metrics.figures import look
@@ -24,7 +24,7 @@ def select(h):
 with us.ChannelSource(angle_spread=0, frames=FRAMES, **SETTINGS).alone(link) as draw:
     selections = [select(draw().h) for _ in range(FRAMES)]
 
-(panel,), (curve, top, peaks, iterated) = sheet.panels, selections[0]
+(panel,), (curve, top, peaks, iterated) = sheet.panels, select(clear_example(link))
 panel.plot(curve, color="0.3", linewidth=0.8)
 panel.set(xlabel="Atom index", ylabel="Projection, mean over subcarriers", xlim=(0, len(curve)))
 for label, atoms, style in [

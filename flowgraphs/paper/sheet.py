@@ -5,6 +5,8 @@ import sys
 import warnings
 from pathlib import Path
 
+import numpy as np
+
 import unsquint as us
 from unsquint.metrics.figures import look, new_figure
 from unsquint.sweep.cluster import Cluster
@@ -57,6 +59,13 @@ FOLDER = _flags.out or Path("figures/quick" if _flags.quick else "figures")
 CLUSTER = Cluster(_flags.workers, _flags.scheduler)
 
 
+def clear_example(link):
+    """For illustrations: the first path channel whose four departure angles lie well apart."""
+    with us.ChannelSource(angle_spread=0, endless=True, **SETTINGS).alone(link) as draw:
+        channels = iter(draw, None)
+        return next(each.h for each in channels if np.diff(np.sort(each.mean_sines[0])).min() > 0.25)
+
+
 def family(spec):
     """A spec without the options that leave it the same precoder."""
     name, *options = spec.split(":")
@@ -106,7 +115,9 @@ class Sheet:
         if self._legend:
             entries = list(self._legend.values()), list(self._legend)
             columns = min(len(self._legend), 3 if len(self.panels) == 1 else 4)
-            self.figure.legend(*entries, loc="outside lower center", ncols=columns, frameon=False)
+            self.figure.legend(
+                *entries, loc="outside lower center", ncols=columns, frameon=False, handlelength=3
+            )
         for file in self._files:
             with self._outputs.file(file) as draft:
                 self.figure.savefig(draft)

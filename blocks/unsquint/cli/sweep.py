@@ -5,6 +5,7 @@ import json
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from unsquint.cli.terminal import progress
 from unsquint.errors import InputError
 from unsquint.scenario import GROUPS, SETTINGS
 from unsquint.sweep.grid import REAL_TIME
+from unsquint.sweep.run import run_sweep
 
 EXAMPLES = (
     "unsquint sweep --snr-db -10:30:10 --precoder lce-ssp,am --frames 50 --out rates.csv",
@@ -39,14 +41,12 @@ def configure(parser: Parser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from unsquint.sweep.run import run_sweep
-
     with study_options(arguments, "frames") as options:
         result = run_sweep(arguments.grid, target_ci=arguments.target_ci, **options)
     print(json.dumps(result.as_dict()) if arguments.json else f"{result}\n\n{written(result.files)}")
 
 
-def declare_study(parser: Parser, command: str) -> None:
+def declare_study(parser: Parser, command: str, **defaults: Any) -> None:
     """The settings, and the flags for results and the cluster, that `sweep` and `size` share."""
     output = parser.group("output")
     output.add_argument("--json", action="store_true", help="print JSON alone")
@@ -61,7 +61,8 @@ def declare_study(parser: Parser, command: str) -> None:
     cluster.add_argument("--workers", metavar="N", help="local processes (default: one a core)")
     cluster.add_argument("--scheduler", metavar="ADDRESS", help="use your own Dask cluster: tcp://HOST:PORT")
     for title, declared in GROUPS.items():
-        parser.declare(title, [each for each in declared if each.name not in REAL_TIME])
+        kept = [each for each in declared if each.name not in REAL_TIME]
+        parser.declare(title, [replace(each, default=defaults.get(each.name, each.default)) for each in kept])
     for name in REAL_TIME:  # known, so that the refusal can say why
         parser.add_argument(
             flag(name), nargs="?", const="on", default=argparse.SUPPRESS, help=argparse.SUPPRESS

@@ -86,7 +86,7 @@ class Cluster:
         self._hush()
         with dask.config.set(DASK_CONFIG | {"temporary-directory": self._folder}):
             options = {"host": LOOPBACK, "protocol": "tcp://", "dashboard_address": f"{LOOPBACK}:0"}
-            local = LocalCluster(
+            local: Any = LocalCluster(
                 n_workers=0, silence_logs=False, scheduler_kwargs={"dashboard": False}, **options
             )
         self._cleanup.enter_context(local)

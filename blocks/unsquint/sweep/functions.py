@@ -39,7 +39,8 @@ class Function:
                 self._packed: bytes = cloudpickle.dumps(function)
         except Exception as error:
             raise InputError(
-                f'precoder "{name}" cannot be sent to workers: {error}; open files and locks inside the function'
+                f'precoder "{name}" cannot be sent to workers: {error}; '
+                "open files and make locks inside the function"
             ) from None
 
     def install(self) -> str:

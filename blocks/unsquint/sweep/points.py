@@ -72,7 +72,7 @@ class Planner:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             try:
-                scenario = OpenScenario(file and file.opened, fixed | place)
+                scenario = OpenScenario(file.opened if file else None, fixed | place)
                 source = scenario.source()
                 for block in (source, scenario.estimator(), scenario.array()):
                     block.bind(scenario.link, scenario.seed)

@@ -68,7 +68,7 @@ def _run(
         dispatcher = Dispatcher(cluster, study.store, planner.warn)
         rows = [
             summarise(point, spec, measured)
-            for point, results in dispatcher.evaluate(points, target and target.rule, progress)
+            for point, results in dispatcher.evaluate(points, target.rule if target else None, progress)
             for spec, measured in results.items()
         ]
     result = SweepResult(shared_settings(points), grid.axes, rows)

@@ -70,7 +70,7 @@ class Store:
     def _load(self, path: Path) -> None:
         with path.open("rb") as file:
             header = file.readline(200)
-            if not _HEADER.startswith(header.rstrip()):
+            if header.rstrip() != _HEADER and not _HEADER.startswith(header):
                 raise _refusal(path, header)
             for text in file:
                 with suppress(ValueError, msgspec.ValidationError):

@@ -10,10 +10,11 @@ import queue
 import shutil
 import sys
 import threading
+from typing import Any
 
 LOOPBACK = "127.0.0.1"
 # No web pages, and no profiler to take time from the work.
-DASK_CONFIG = {
+DASK_CONFIG: dict[str, Any] = {
     "distributed.scheduler.http.routes": [],
     "distributed.scheduler.worker-ttl": None,
     "distributed.worker.http.routes": [],
@@ -37,7 +38,11 @@ async def _serve(folder: str, addresses: queue.SimpleQueue[str]) -> None:
 
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     dask.config.set(DASK_CONFIG)
-    places = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0", "local_directory": folder}
+    places: dict[str, Any] = {
+        "host": LOOPBACK,
+        "dashboard_address": f"{LOOPBACK}:0",
+        "local_directory": folder,
+    }
     async with Worker(addresses.get(), nthreads=1, memory_limit=0, dashboard=False, **places) as worker:
         worker.http_server.stop()
         await worker.finished()
