@@ -6,10 +6,10 @@ import pytest
 from sdr_support import SISO, SMALL, channels, noise, passed, precoded, rays
 from unsquint.errors import InputError, UnsquintWarning
 from unsquint.link import Link
-from unsquint.sdr.filtering import TapFilter
 from unsquint.sdr.gr.tags import Tag, pack, unpack
 from unsquint.sdr.iq_link import IqLink
 from unsquint.sdr.samples import Samples
+from unsquint.sdr.tap_filter import TapFilter
 
 RAW = {"noise": False, "unit_gain": False, "combiner": False}
 ONE = SMALL.replace(streams=1)
@@ -42,7 +42,8 @@ def power_db(x):
 
 
 @pytest.mark.parametrize(
-    ("taps", "outputs", "inputs", "items"), [(1, 1, 1, 9), (37, 3, 2, 9000), (256, 1, 1, 70001)]
+    ("taps", "outputs", "inputs", "items"),
+    [(1, 1, 1, 9), (37, 3, 2, 9000), (256, 1, 1, 70001), (342, 2, 5, 3)],
 )
 def test_the_filter_is_a_convolution(taps, outputs, inputs, items):
     h, x = noise(taps, outputs, inputs) / taps**0.5, noise(items + taps - 1, inputs, seed=1)

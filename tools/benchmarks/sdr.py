@@ -21,7 +21,7 @@ from benchmarks.measure import UNSQUINT, interleaved, spread, table
 TAPS = 256
 MESSAGE_VALUES = 8188  # about what a stock sink sends at a time
 SRSRAN_RATE = 23.04
-GNU_RADIO = ("/usr/bin/python3", str(Path(__file__).parents[1] / "gnuradio_link.py"))
+GNU_RADIO = ("/usr/bin/python3", str(Path(__file__).parents[1] / "gnuradio_baseline.py"))
 
 
 def free_address() -> str:
@@ -137,9 +137,7 @@ def main(quick: bool) -> None:
                     if noise == "gaussian":
                         delays.append([f"unsquint, {shape}", *percentiles(us.latencies(100))])
                         delays.append([f"GNU Radio, {shape}", *percentiles(them.latencies(100))])
-    print(
-        f"MS/s on each stream; srsRAN needs {SRSRAN_RATE}. Where there is noise, ours is always fresh Gaussian.\n"
-    )
+    print(f"MS/s on each stream; srsRAN needs {SRSRAN_RATE}. Our noise is always fresh Gaussian.\n")
     table(["Link", "GNU Radio's noise", "unsquint", "GNU Radio", "Ratio"], rates)
     table(["A lone 1920 samples through", "Median, ms", "99th percentile, ms"], delays)
     soak(10**8 if quick else 10**9)

@@ -36,7 +36,7 @@ class EvmResult:
                 "received; give transmitter and receiver the same `waveform`"
             )
         error = np.abs(received.estimates - constellation(sent.bits)[sent.labels]) ** 2
-        points = received.estimates / np.maximum(received.shrinkage, 1e-9).astype(np.float32)
+        points = (received.estimates / np.maximum(received.shrinkage, 1e-9)).astype(np.complex64)
         wrong = int(np.bitwise_count(decide(points, sent.bits) ^ sent.labels).sum())
         totals = error.sum((0, 1), dtype=np.float64)
         return cls(totals, error[..., 0].size, sent.bits, wrong, _thinned(points.ravel()))
@@ -70,7 +70,7 @@ class EvmResult:
 
 
 def model_sinr_db(g: Complex, stream_snr: float) -> list[float]:
-    """What `EvmResult.sinr_db` is for an ideal receiver of y_k = √snr G_k s + n, with G of (K, N_R, streams)."""
+    """`EvmResult.sinr_db` of an ideal receiver of y_k = √snr G_k s + n, for G (K, N_R, streams)."""
     gram = g.conj().swapaxes(1, 2).astype(complex) @ g
     errors = np.linalg.inv(np.eye(g.shape[2]) + stream_snr * gram)
     return sinr_db(np.einsum("kss->s", errors).real / len(g))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -9,7 +10,14 @@ from unsquint.frames import Complex
 from unsquint.numerics.jit import Array, contiguous, kernel
 from unsquint.numerics.noise import add_noise
 from unsquint.sdr.complaints import Complaints
-from unsquint.sdr.filtering import Filter
+
+
+class Filter(Protocol):
+    memory: int
+    """Earlier items that an output depends on."""
+
+    def __call__(self, past: Complex, x: Complex) -> Complex:
+        """The output for the items `x`, which follow the `memory` items of `past`."""
 
 
 @dataclass(frozen=True)

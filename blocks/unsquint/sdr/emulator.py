@@ -50,13 +50,15 @@ class Emulator(LinkOptions):
             self._control_at = Endpoint.parse(self.control, RECEIVING, exposed=self.insecure)
         if self.report is not None:
             self._report_at = Endpoint.parse(self.report, SENDING, ("swap",), exposed=self.insecure)
+        for endpoint in filter(None, (self._control_at, self._report_at)):
+            endpoint.check_free()
 
     def start(self) -> None:
         with ExitStack() as sockets:
-            self._control = self._control_at and Control(self._control_at)
+            self._control = Control(self._control_at) if self._control_at else None
             if self._control:
                 sockets.callback(self._control.close)
-            self._reporter = self._report_at and Reporter(self._report_at)
+            self._reporter = Reporter(self._report_at) if self._report_at else None
             if self._reporter:
                 sockets.callback(self._reporter.close)
             self.open(sockets)

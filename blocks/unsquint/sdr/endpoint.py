@@ -63,5 +63,10 @@ class Endpoint:
         switches = (name in given for name in ("tags", "pdu", "swap"))
         return cls(place, pattern, given.get("key", ""), *switches)
 
+    def check_free(self) -> None:
+        """Refuses, before any work, an address that cannot be bound."""
+        if self.address.binds:
+            self.address.check_free()
+
     def __str__(self) -> str:
         return f"{self.address} ({self.pattern.upper()}, {'binds' if self.address.binds else 'connects'})"

@@ -11,11 +11,12 @@ class IqLink(Emulator):
     """Passes 1 to N_s sample streams through precoder and channel: Y(f) = W(f)ᴴ H(f) A(f) D(f) X(f) + noise.
 
     Each frame gives one of the same length at once, with its tags on the same items. Fewer streams than N_s
-    take the strongest. In the symbols view an item holds K points of each stream, and y_k = W_kᴴ G_k x_k + noise.
+    take the strongest. In the symbols view an item holds K points of each stream, and each subcarrier gives
+    y_k = W_kᴴ G_k x_k + noise.
     """
 
     samples = Input(Samples)
-    out = Output(Samples)
+    output = Output(Samples)
 
     def start(self) -> None:
         super().start()

@@ -11,7 +11,8 @@ import numpy as np
 from unsquint.link import Link
 from unsquint.numerics.jit import Array
 from unsquint.sdr.direction import State
-from unsquint.sdr.filtering import TapFilter, ToneFilter
+from unsquint.sdr.tap_filter import TapFilter
+from unsquint.sdr.tone_filter import ToneFilter
 
 
 @dataclass(frozen=True)

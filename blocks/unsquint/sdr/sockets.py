@@ -37,8 +37,6 @@ class End:
 
     def attach(self) -> None:
         try:
-            if self.endpoint.address.binds:
-                self.endpoint.address.check_free()
             attach(self.socket, self.endpoint.address)
         except InputError:
             self.close()

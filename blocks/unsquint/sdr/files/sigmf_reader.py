@@ -156,7 +156,8 @@ class _Archive:
 
     def open(self, name: str) -> IO[bytes]:
         file = self._file
-        member = file.extractfile(name) if isinstance(file, tarfile.TarFile) else file and file.open(name)
+        assert file is not None
+        member = file.extractfile(name) if isinstance(file, tarfile.TarFile) else file.open(name)
         assert member is not None
         return member
 

@@ -56,7 +56,7 @@ class SigmfWriter:
         settings: dict[str, Any],
         source: dict[str, Any] | None = None,
     ) -> None:
-        """`source` is the metadata of the recording that was sent, whose captures and annotations are kept."""
+        """`source` is the input's metadata, whose captures and annotations are kept."""
         self._path, self._datatype = path.with_suffix(DATA), DATATYPES[datatype]
         self._global = {
             "core:datatype": self._datatype[0],
@@ -93,12 +93,10 @@ class SigmfWriter:
         self._write_metadata()
 
     def _write_metadata(self) -> None:
-        from jsonschema import ValidationError
-
         recording = self._described(self._source)
         try:
             recording.validate()
-        except (ValidationError, TypeError):
+        except Exception:  # the package lets its validator's own errors through
             warn("the input's captures and annotations are not valid SigMF, and are left out of the output")
             self._source = None
             recording = self._described(None)
@@ -114,8 +112,8 @@ class SigmfWriter:
             for capture in source["captures"]
         ]
         if not captures:
-            starts = {0: {}} | {start: {"core:global_index": index} for start, index in self._gaps.items()}
-            captures = [{"core:sample_start": start} | fields for start, fields in starts.items()]
+            captures = [] if 0 in self._gaps else [{"core:sample_start": 0}]
+            captures += [{"core:sample_start": at, "core:global_index": n} for at, n in self._gaps.items()]
         annotations = [
             {name: value for name, value in annotation.items() if name.startswith("core:")}
             for annotation in source["annotations"]

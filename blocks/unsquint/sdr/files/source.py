@@ -26,7 +26,7 @@ def is_sigmf(path: Path) -> bool:
 class IqFileSource(Block):
     """Streams a SigMF pair or archive (cf32, ci16, ci8, cu8), or raw complex64, without loading it whole."""
 
-    out = Output(Samples)
+    output = Output(Samples)
 
     path: str = parameter(doc="NAME.cf32, NAME.sigmf-meta or NAME.sigmf")
     width: int | None = parameter(

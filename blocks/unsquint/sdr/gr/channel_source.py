@@ -21,7 +21,7 @@ class GnuRadioChannelSource(Block):
     The address takes the options of `GnuRadioSource`.
     """
 
-    channel = Output(Channel)
+    output = Output(Channel)
 
     address: str = parameter(doc="such as tcp://127.0.0.1:5559,sub,key=csi")
     frames: int | None = parameter(None, minimum=1, doc="end after this many")
@@ -34,6 +34,7 @@ class GnuRadioChannelSource(Block):
 
     def prepare(self) -> None:
         self._endpoint = Endpoint.parse(self.address, RECEIVING, STREAM_OPTIONS, exposed=self.insecure)
+        self._endpoint.check_free()
         self._reader: StreamReader | None = None
 
     def start(self) -> None:

@@ -25,6 +25,7 @@ class GnuRadioReportSink(Block):
 
     def prepare(self) -> None:
         self._endpoint = Endpoint.parse(self.address, SENDING, ("swap",), exposed=self.insecure)
+        self._endpoint.check_free()
         self._reporter: Reporter | None = None
 
     def start(self) -> None:

@@ -25,6 +25,7 @@ class GnuRadioSink(Block):
 
     def prepare(self) -> None:
         self._endpoint = Endpoint.parse(self.address, SENDING, STREAM_OPTIONS, exposed=self.insecure)
+        self._endpoint.check_free()
         self._writer: StreamWriter | None = None
 
     def start(self) -> None:

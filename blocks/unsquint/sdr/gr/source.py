@@ -18,7 +18,7 @@ class GnuRadioSource(Block):
     Nothing marks the end of such a stream, so it runs until `items`, `idle` or an interrupt ends it.
     """
 
-    out = Output(Samples)
+    output = Output(Samples)
 
     address: str = parameter(doc="such as tcp://127.0.0.1:5555,sub,key=iq,tags")
     width: int = parameter(1, minimum=1, maximum=2**27, doc="the sink's vector length")
@@ -34,6 +34,7 @@ class GnuRadioSource(Block):
 
     def prepare(self) -> None:
         self._endpoint = Endpoint.parse(self.address, RECEIVING, STREAM_OPTIONS, exposed=self.insecure)
+        self._endpoint.check_free()
         self._reader: StreamReader | None = None
 
     def start(self) -> None:

@@ -64,9 +64,9 @@ class Ofdm:
         return np.asarray(np.fft.fft(bodies * shift[:, None], axis=1, norm="ortho"), np.complex64)
 
     def equalize(self, tones: Complex) -> tuple[Complex, Array]:
-        """ŝ = (Gᴴ G + σ² I)⁻¹ Gᴴ y of the data symbols, and the share of each symbol that this leaves, (N, streams).
+        """ŝ = (Gᴴ G + σ² I)⁻¹ Gᴴ y of the data symbols, and its gain on each symbol, (N, streams).
 
-        G is the pilots' least-squares fit, confined to delays within the prefix, and σ² is what they leave over.
+        G is the pilots' least-squares fit, confined to the prefix's delays, and σ² is what it leaves over.
         """
         sent = self.pilot_tones.transpose(1, 2, 0)
         heard, data = np.split(tones.transpose(1, 2, 0), [sent.shape[2]], axis=2)

@@ -23,7 +23,7 @@ class OfdmReceiver(Block):
         ofdm = self.waveform
         if len(samples.x) != ofdm.frame_items:
             raise InputError(
-                f"OfdmReceiver got {len(samples.x)} samples where its waveform has {ofdm.frame_items} a frame; "
+                f"OfdmReceiver got {len(samples.x)} samples, but its frames have {ofdm.frame_items}; "
                 "give it the transmitter's `waveform`, or set an IqFileSource's `frame_items`"
             )
         return ReceivedSymbols(*ofdm.equalize(ofdm.demodulate(samples.x)))

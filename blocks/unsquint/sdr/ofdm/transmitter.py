@@ -14,7 +14,7 @@ from unsquint.stream.block import Signal
 class OfdmTransmitter(Block):
     """Sends frames of pilots and random QAM at unit power a stream, and tells an `EvmSink` what it sent."""
 
-    out = Output(Samples)
+    output = Output(Samples)
     sent = Output(SentSymbols)
 
     waveform: Ofdm = parameter(Ofdm(), doc="the receiver's too")

@@ -69,7 +69,7 @@ def neighbours(columns: Array) -> Array:
 
 
 def _fitted(gauge: Gauge, precoder: Array, last: Array, reorder: bool) -> Gauge:
-    """`gauge`, in which `precoder` is, with the one place, phase and delay a stream that come closest to `last`."""
+    """`gauge`, which `precoder` is in, with the place, phase and delay of each stream that fit `last`."""
     subcarriers, _, streams = precoder.shape
     overlap = last.conj().swapaxes(1, 2) @ precoder
     scale = np.outer(np.linalg.norm(last, axis=(0, 1)), np.linalg.norm(precoder, axis=(0, 1))) + 1e-30

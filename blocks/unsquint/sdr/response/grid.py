@@ -34,7 +34,7 @@ def frequency_response(taps: Array, points: int, start: int = 0) -> Array:
 
 
 def interpolate(values: Array, frequencies: Real) -> Array:
-    """`values`, given on the grid along the first axis, at other frequencies: a cubic through the nearest four."""
+    """`values`, whose first axis is the grid, at other frequencies: a cubic through the nearest four."""
     points, order = len(values), min(len(values), 4)
     position = np.clip(frequencies * points + (points - 1) / 2, 0, points - 1)
     first = np.clip(np.floor(position).astype(int) - 1, 0, points - order)

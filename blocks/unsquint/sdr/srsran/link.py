@@ -50,9 +50,12 @@ class SrsranLink(Emulator):
             )
             if (found := len(self._ports[name])) != count:
                 raise InputError(f"`{name}` needs one address an antenna, {count} in all, but has {found}")
-        addresses = [str(port.address) for ports in self._ports.values() for port in ports]
+        ports = [port for each in self._ports.values() for port in each]
+        addresses = [str(port.address) for port in ports]
         for address in (address for address in addresses if addresses.count(address) > 1):
             raise InputError(f"{address} is given twice; each tx_port and rx_port needs a port of its own")
+        for port in ports:
+            port.check_free()
 
     def open(self, sockets: ExitStack) -> None:
         self._radios = (

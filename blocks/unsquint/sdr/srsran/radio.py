@@ -89,7 +89,7 @@ class Replier(End):
         *envelope, request = self._requests.pop(self._served or next(iter(self._requests)))
         x = self.queue.peek(min(items_wanted(request), MAX_REPLY))
         try:
-            self.socket.send_multipart([*envelope, x], zmq.NOBLOCK, copy=False)
+            self.socket.send_multipart([*envelope, x.data], zmq.NOBLOCK, copy=False)
         except zmq.ZMQError:  # it asked and then left; the next in line may be its successor
             return self.reply()
         self._served = envelope[0]

@@ -1,6 +1,6 @@
 """GNU Radio doing the emulator's job, for the benchmark. It runs on the system's Python.
 
-    /usr/bin/python3 gnuradio_link.py INPUT OUTPUT TAPS.npy NOISE
+    /usr/bin/python3 gnuradio_baseline.py INPUT OUTPUT TAPS.npy NOISE
 
 NOISE is off, gaussian, or pooled: GNU Radio's fast source, which repeats 8192 stored values.
 """
