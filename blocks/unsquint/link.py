@@ -102,6 +102,11 @@ class Link:
         """The frequency at which the band's centre passes through the delay lines."""
         return self.carrier if self.delay_stage == "rf" else 0.0
 
+    @cached_property
+    def line_frequencies(self) -> NDArray[np.float64]:
+        """Those of all subcarriers, shape (K,)."""
+        return self.line_carrier + self.offsets
+
     @property
     def delay_levels(self) -> int:
         """How many delays a stepped line can take, 0 included; 1 for a line with no step."""

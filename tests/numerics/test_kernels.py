@@ -55,7 +55,9 @@ def test_stack_kernels_match_lapack_at_any_rank_and_scale(subcarriers, size, ran
 def test_phasors_keep_their_digits_over_fifty_thousand_turns():
     delays, frequencies = np.linspace(0, 500e-9, 37), np.linspace(95e9, 105e9, 41)
     turns = np.outer(delays, frequencies)
-    assert_allclose(delay_phasors(delays, frequencies), np.exp(-2j * np.pi * (turns % 1)), atol=1e-12)
+    assert_allclose(
+        delay_phasors(delays[None], frequencies)[0], np.exp(-2j * np.pi * (turns % 1)), atol=1e-12
+    )
 
 
 def test_noise_is_white_gaussian_of_the_given_power():

@@ -6,10 +6,11 @@ import numpy as np
 
 from unsquint.frames import Complex, Real, Weights
 from unsquint.link import Link
+from unsquint.numerics.elementary import delay_phasors
 from unsquint.numerics.jit import contiguous
 from unsquint.numerics.rows import correlate
 from unsquint.numerics.stacks import PLAIN, from_stack, product, to_stack
-from unsquint.precoding.baseband import line_phasors, through
+from unsquint.precoding.baseband import through
 
 
 def checked_weights(weights: Weights, link: Link) -> Weights:
@@ -35,9 +36,7 @@ def effective_channel(h: Complex, weights: Weights, link: Link) -> Complex:
 
 def beam_pattern(phases: Complex, delays: Real, link: Link, angles: Real) -> Real:
     """Each chain's power gain towards departure angles in degrees, as a share of N_T², (K, angles, N_RF)."""
-    lines = np.repeat(
-        line_phasors(contiguous(delays, np.float64), link.line_carrier + link.offsets), link.subarray, 0
-    )
+    lines = np.repeat(delay_phasors(contiguous(delays, np.float64), link.line_frequencies), link.subarray, 0)
     turns = np.outer(np.sin(np.radians(angles)), np.arange(link.tx_antennas)) / 2
     ratios = 1 + link.offsets / link.carrier
     steering = np.exp(-2j * np.pi * ratios[0] * turns)

@@ -16,7 +16,7 @@ from unsquint.numerics.guard import channel_and_gram
 from unsquint.numerics.rows import energies
 from unsquint.numerics.stacks import to_stack
 from unsquint.parameters import parameter
-from unsquint.precoding.modes import find_modes
+from unsquint.precoding.modes import find_modes, service
 from unsquint.stream import Block, Input, Output
 
 LIMITS = ("max_delay", "delay_step", "phase_bits", "delay_stage")
@@ -92,7 +92,7 @@ class ArrayEmulator(Block):
         outages = int(np.count_nonzero(~reached) if link.multi_user else not reached.any())
         g = effective_channel(h, weights, link)
         return EffectiveChannel(
-            g, find_modes(gram, link).rate, weights, channel.paths, self._power[kind], outages
+            g, find_modes(gram, service(link))[-1], weights, channel.paths, self._power[kind], outages
         )
 
     def _figures(self, *names: str) -> dict[str, Any]:

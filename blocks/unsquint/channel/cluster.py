@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from unsquint.frames import Real
+from unsquint.numerics.jit import Array, brief_kernel
 from unsquint.paths import Paths
 
 SPEED_OF_LIGHT = 299_792_458.0
@@ -25,17 +26,31 @@ class ClusterModel:
     def draw(self, users: int, random: np.random.Generator) -> tuple[Paths, Real]:
         """Every user's paths, and the sines of the clusters' mean departure angles (users, clusters)."""
         shape = (users, self.clusters, self.subpaths)
-        means = random.random((3, users, self.clusters, 1))
-        offsets = np.clip(random.laplace(0, math.sqrt(0.5), (3, *shape)), -_CLIP, _CLIP)
-        sines = np.sin(2 * np.pi * means[:2] + math.radians(self.angle_spread) * offsets[:2])
-        table = np.empty((6, *shape))
-        table[:2] = random.normal(0, math.sqrt(0.5 / (self.clusters * self.subpaths)), (2, *shape))
-        table[2] = np.clip(
-            self.max_path_delay * means[2] + self.delay_spread * offsets[2], 0, self.max_path_delay
-        )
-        table[3:5] = sines
-        table[5] = np.arange(users)[:, None, None]
-        return Paths(table.reshape(6, -1)), np.sin(2 * np.pi * means[0, :, :, 0])
+        means = random.random((3, users, self.clusters))
+        offsets = random.laplace(0, math.sqrt(0.5), (3, *shape))
+        gains = random.normal(0, math.sqrt(0.5 / (self.clusters * self.subpaths)), (2, *shape))
+        spreads = math.radians(self.angle_spread), self.delay_spread, self.max_path_delay
+        table, mean_sines = _tabulate(means, offsets, gains, *spreads)
+        return Paths(table), mean_sines
+
+
+@brief_kernel
+def _tabulate(
+    means: Array, offsets: Array, gains: Array, angle_spread: float, delay_spread: float, latest: float
+) -> tuple[Array, Array]:
+    """The first axis of `means` and `offsets` holds departure, arrival and delay."""
+    _, users, clusters, subpaths = offsets.shape
+    table, mean_sines = np.empty((6, users * clusters * subpaths)), np.empty((users, clusters))
+    for path, (user, c, p) in enumerate(np.ndindex(users, clusters, subpaths)):
+        table[0, path], table[1, path], table[5, path] = gains[0, user, c, p], gains[1, user, c, p], user
+        for row in range(3):
+            offset = min(max(offsets[row, user, c, p], -_CLIP), _CLIP)
+            if row < 2:
+                table[3 + row, path] = math.sin(2 * np.pi * means[row, user, c] + angle_spread * offset)
+            else:
+                table[2, path] = min(max(latest * means[row, user, c] + delay_spread * offset, 0.0), latest)
+        mean_sines[user, c] = math.sin(2 * np.pi * means[0, user, c])
+    return table, mean_sines
 
 
 def moved(paths: Paths, distance: float, carrier: float) -> Paths:

@@ -64,12 +64,13 @@ def log(x: Any) -> Any:
 
 @kernel
 def delay_phasors(delays: Array, frequencies: Array) -> Array:
-    """exp(-j2π f τ) in double precision, shape (delays, frequencies)."""
-    phasors = np.empty((len(delays), len(frequencies)), np.complex128)
-    for i in range(len(delays)):
-        for k in range(0, len(frequencies), LANES):
-            turns = load(frequencies, k) * -delays[i]
-            quarters = 4.0 * (turns - rint(turns))
-            quarter = rint(quarters)
-            store(phasors, (i, k), _phasor(quarter, quarters - quarter, _DOUBLE))
+    """exp(-j2π f τ) in double precision, shape (*delays.shape, K) for a matrix of delays."""
+    phasors = np.empty((delays.shape[0], delays.shape[1], len(frequencies)), np.complex128)
+    for i in range(delays.shape[0]):
+        for j in range(delays.shape[1]):
+            for k in range(0, len(frequencies), LANES):
+                turns = load(frequencies, k) * -delays[i, j]
+                quarters = 4.0 * (turns - rint(turns))
+                quarter = rint(quarters)
+                store(phasors, (i, j, k), _phasor(quarter, quarters - quarter, _DOUBLE))
     return phasors

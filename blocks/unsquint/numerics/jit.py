@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import os
+import re
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -15,13 +16,16 @@ from numba.core import event
 from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
+_OF_KERNELS = re.compile(rb"\n@(?:kernel|brief_kernel|inlined|register_model)")
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compiles `function` on first use, to run without the GIL and without bounds checks.
+    """Compiles `function` on first use, to run without the GIL and without bounds checks."""
+    return _compiled(function, nogil=True)
 
-    A kernel may call only kernels of its own file or of `numerics`: the cache knows of no others.
-    """
+
+def brief_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel of a few microseconds. It keeps the GIL, which would take longer than that to win back."""
     return _compiled(function)
 
 
@@ -51,9 +55,7 @@ def _compiled(function: Callable[..., Any], **options: bool) -> Callable[..., An
     folder, usual = _cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or usual
     try:
-        jit = numba.njit(
-            nogil=True, cache=bool(folder), error_model="numpy", no_cfunc_wrapper=True, **options
-        )
+        jit = numba.njit(cache=bool(folder), error_model="numpy", no_cfunc_wrapper=True, **options)
         compiled: Callable[..., Any] = jit(function)
     finally:
         numba.config.CACHE_DIR = usual
@@ -64,10 +66,11 @@ def _compiled(function: Callable[..., Any], **options: bool) -> Callable[..., An
 def _cache_folder() -> str:
     """A writable folder outside the install, or "" if there is none.
 
-    Numba notices a change to a kernel's own file only, so the folder is named after the shared kernels.
+    Numba notices a change to a kernel's own file only, not to those that it calls. So the folder is named
+    after all the source that kernels are made of.
     """
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:12]
+    sources = (file.read_bytes() for file in sorted(Path(__file__).parents[1].rglob("*.py")))
+    digest = hashlib.sha256(b"".join(filter(_OF_KERNELS.search, sources))).hexdigest()[:12]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
     for root in filter(None, (numba.config.CACHE_DIR, Path(home, "unsquint"))):
         try:

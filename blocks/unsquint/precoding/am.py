@@ -14,8 +14,8 @@ from unsquint.numerics.rows import correlate, unit_modulus
 from unsquint.numerics.stacks import PLAIN, RIGHT_ADJOINT, product, squared_norms, whitening
 from unsquint.parameters import parameter
 from unsquint.precoding.algorithm import Algorithm, Random
-from unsquint.precoding.baseband import analog_gram, line_phasors
-from unsquint.precoding.beams import Beams, free_feedback_bits, turned
+from unsquint.precoding.baseband import lines_and_gram
+from unsquint.precoding.beams import Beams, centred, free_feedback_bits, turned
 from unsquint.precoding.delay_grid import DelayGrid, delay_grid, useful_span
 from unsquint.precoding.heuristic import Heuristic
 from unsquint.precoding.lce_ssp import LceSsp
@@ -58,13 +58,13 @@ class Am(Algorithm):
             if self.start == "random"
             else self._starter(link).design(channel, link, random)
         )
-        delays = start.delays_in_range(link) - grid.centre
-        phases = turned(start.at_carrier, delays, link.carrier).astype(np.complex64)
+        delays = centred(start.delays, link.max_delay, False).clip(0, link.max_delay) - grid.centre
+        phases = turned(start.at_carrier, delays, link.carrier)
         target, frequencies = Subarrays(digital_rows(channel.h, link), link), link.carrier + link.offsets
         partial, trace = target.through_phases(phases), list[float]()
         while True:
-            lines = line_phasors(delays, frequencies)
-            whitener = whitening(analog_gram(phases, lines))
+            lines, gram = lines_and_gram(phases, delays, frequencies)
+            whitener = whitening(gram)
             spanned = product(through_lines(partial, lines), whitener, PLAIN)
             trace.append(approximation_error(spanned, link))
             if len(trace) > self.iterations or (trace[1:] and 0 <= trace[-2] - trace[-1] < self.epsilon):
@@ -99,7 +99,7 @@ def _span(link: Link) -> float:
 
 def _random_beams(link: Link, random: np.random.Generator) -> Beams:
     """Any phases, and delays in mid-range that differ by up to a wave's time along the array."""
-    phases = np.exp(2j * np.pi * random.random((link.tx_antennas, link.rf_chains)))
+    phases = np.exp(2j * np.pi * random.random((link.tx_antennas, link.rf_chains))).astype(np.complex64)
     longest = min(link.max_delay, link.tx_antennas / (2 * link.carrier))
     return Beams(phases, link.max_delay / 2 + longest * (random.random((link.ttds, link.rf_chains)) - 0.5), 0)
 

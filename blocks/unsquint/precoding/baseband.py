@@ -1,6 +1,6 @@
 """The best baseband for a given analog precoder."""
 
-from dataclasses import dataclass
+import math
 
 import numpy as np
 
@@ -8,54 +8,52 @@ from unsquint.frames import Complex, Real
 from unsquint.link import Link
 from unsquint.numerics.analog import through_analog, update_analog_gram
 from unsquint.numerics.elementary import delay_phasors
-from unsquint.numerics.jit import Array
+from unsquint.numerics.jit import Array, kernel
 from unsquint.numerics.stacks import LEFT_ADJOINT, PLAIN, RIGHT_ADJOINT, from_stack, product, whitening
-from unsquint.precoding.modes import Modes, find_modes
-
-
-@dataclass(frozen=True)
-class Baseband:
-    """The digital stage on the whitened channel H A (AᴴA)^(-1/2), which carries the power constraint."""
-
-    modes: Modes
-    whitener: Array
-    whitened: Array
-
-    @classmethod
-    def solve(cls, seen: Array, gram: Array, link: Link) -> "Baseband":
-        """From the stacks of H A and Aᴴ A."""
-        whitener = whitening(gram)
-        whitened = product(seen, whitener, PLAIN)
-        return cls(find_modes(product(whitened, whitened, RIGHT_ADJOINT), link), whitener, whitened)
-
-    def stack(self) -> Array:
-        """D_k, (N_RF, N_s, K)."""
-        return np.asarray(product(self.whitener, product(self.whitened, self.modes.mix, LEFT_ADJOINT), PLAIN))
-
-
-def through(rows: Complex, phases: Complex, delays: Real, link: Link) -> Array:
-    """The stack of rows_k A_k, with phases and delays as in `Weights`."""
-    return np.asarray(through_analog(rows, phases, delays, link.line_carrier + link.offsets[0], link.spacing))
-
-
-def line_phasors(delays: Real, frequencies: Real) -> Array:
-    """exp(-j2π f τ), (N_TTD, N_RF, K)."""
-    return np.asarray(delay_phasors(delays.reshape(-1), frequencies).reshape(*delays.shape, -1))
-
-
-def analog_gram(phases: Complex, lines: Array) -> Array:
-    """The stack of Aᴴ A."""
-    _, chains, subcarriers = lines.shape
-    gram = np.empty((chains, chains, subcarriers), np.complex128)
-    update_analog_gram(gram, phases, lines, 0, chains)
-    return gram
+from unsquint.precoding.modes import Service, find_modes, service
 
 
 def best_baseband(h: Complex, phases: Complex, delays: Real, link: Link) -> Complex:
     """D_k with ‖A_k D_k‖² = N_s, (K, N_RF, N_s)."""
-    gram = analog_gram(phases, line_phasors(delays, link.line_carrier + link.offsets))
-    solution = Baseband.solve(through(h, phases, delays, link), gram, link)
-    baseband = from_stack(solution.stack())
-    # Where nothing gets through, any precoder of full power is as good as another.
-    baseband[~solution.modes.snr.any(axis=0), 0, 0] = np.sqrt(link.streams / link.tx_antennas)
-    return baseband
+    baseband, *_ = solve_baseband(
+        through(h, phases, delays, link), analog_gram(phases, delays, link), service(link)
+    )
+    return from_stack(baseband)
+
+
+def through(rows: Complex, phases: Complex, delays: Real, link: Link) -> Array:
+    """The stack of rows_k A_k, with phases and delays as in `Weights`."""
+    seen: Array = through_analog(rows, phases, delays, link.line_frequencies[0], link.spacing)
+    return seen
+
+
+def analog_gram(phases: Complex, delays: Real, link: Link) -> Array:
+    """The stack of A_kᴴ A_k, with phases and delays as in `Weights`."""
+    gram: Array = lines_and_gram(phases, delays, link.line_frequencies)[1]
+    return gram
+
+
+@kernel
+def lines_and_gram(phases: Array, delays: Array, frequencies: Array) -> tuple[Array, Array]:
+    """The delay lines' phasors (N_TTD, N_RF, K), and the stack of A_kᴴ A_k."""
+    lines, chains = delay_phasors(delays, frequencies), delays.shape[1]
+    gram = np.empty((chains, chains, len(frequencies)), np.complex128)
+    update_analog_gram(gram, phases, lines, np.int64(0), chains)
+    return lines, gram
+
+
+@kernel
+def solve_baseband(seen: Array, gram: Array, served: Service) -> tuple[Array, Array, Array, float]:
+    """From the stacks of H A and Aᴴ A: the stack of D, and then what `find_modes` gives.
+
+    The digital stage works on H A (AᴴA)^(-1/2), on which the power constraint is the baseband's own.
+    """
+    plain, left, right = np.int64(PLAIN), np.int64(LEFT_ADJOINT), np.int64(RIGHT_ADJOINT)
+    whitener = whitening(gram)
+    whitened = product(seen, whitener, plain)
+    mix, level, rate = find_modes(product(whitened, whitened, right), served)
+    baseband = product(whitener, product(whitened, mix, left), plain)
+    for k in range(len(level)):
+        if level[k] == np.inf:  # nothing gets through, so any precoder of full power will do
+            baseband[0, 0, k] = math.sqrt(served[0] / gram[0, 0, k].real)
+    return baseband, mix, level, rate

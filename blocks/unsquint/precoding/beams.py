@@ -1,5 +1,6 @@
 """An analog design, and how it is set on delay lines and phase shifters of limited range and resolution."""
 
+import cmath
 import math
 from dataclasses import dataclass
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from unsquint.frames import Complex, Indexes, Real
 from unsquint.link import Link
-from unsquint.numerics.jit import Array
+from unsquint.numerics.jit import Array, brief_kernel
 
 CONTINUOUS_BITS = 32  # what a value of unlimited resolution counts as in the feedback
 
@@ -20,7 +21,7 @@ class Beams:
     to a chain is of no consequence (Lemma 2).
     """
 
-    at_carrier: Array
+    at_carrier: Complex
     """(N_T, N_RF), of unit modulus"""
     delays: Real
     """(N_TTD, N_RF)"""
@@ -28,45 +29,60 @@ class Beams:
     atoms: Indexes | None = None
     mse_trace: Real | None = None
 
-    def delays_in_range(self, link: Link) -> Real:
-        """A chain that overruns the range is centred in it, then clipped at both ends."""
-        outside = ((self.delays < 0) | (self.delays > link.max_delay)).any(axis=0)
-        if not outside.any():
-            return self.delays
-        centred: Real = self.delays + outside * centring(self.delays, link)
-        return centred.clip(0, link.max_delay)
-
     def on_hardware(self, link: Link) -> tuple[Complex, Real]:
         """Phases and delays as in `Weights`. Delays are rounded first, since each step turns the carrier."""
-        delays = settable_delays(self.delays_in_range(link), link)
-        phases = settable_phases(turned(self.at_carrier, delays, link.line_carrier), link)
-        return np.ascontiguousarray(phases, np.complex64), np.ascontiguousarray(delays)
-
-
-def centring(delays: Real, link: Link) -> Real:
-    """For each chain, the shift that puts its delays in the middle of the range."""
-    return np.asarray(link.max_delay - delays.min(axis=0) - delays.max(axis=0)) / 2
-
-
-def turned(phases: Array, delays: Real, frequency: float) -> Array:
-    """phases[t, c] exp(j2π frequency delays[t // M, c])"""
-    turns = frequency * delays
-    turn = np.exp(2j * np.pi * (turns - np.rint(turns)))
-    return np.asarray(phases.reshape(len(delays), -1, delays.shape[1]) * turn[:, None]).reshape(phases.shape)
+        delays = settable_delays(centred(self.delays, link.max_delay, False), link)
+        return settable_phases(turned(self.at_carrier, delays, link.line_carrier), link), delays
 
 
 def settable_delays(delays: Real, link: Link) -> Real:
-    if link.delay_step is not None:
-        codes = np.clip(np.rint(delays / link.delay_step), 0, link.delay_levels - 1)
-        delays = codes * link.delay_step
-    return np.minimum(np.maximum(delays, 0), link.max_delay)
+    """The nearest delays that the link's lines can take."""
+    nearest: Real = _nearest(delays, link.max_delay, link.delay_step or 0.0, link.delay_levels)
+    return nearest
 
 
-def settable_phases(phases: Array, link: Link) -> Array:
+def settable_phases(phases: Complex, link: Link) -> Complex:
     if link.phase_bits is None:
         return phases
     step = 2 * np.pi / 2**link.phase_bits
-    return np.asarray(np.exp(1j * step * np.rint(np.angle(phases) / step)))
+    angles = step * np.rint(np.angle(phases) / step)
+    return np.asarray(np.cos(angles) + 1j * np.sin(angles), np.complex64)
+
+
+@brief_kernel
+def _nearest(delays: Array, longest: float, step: float, levels: int) -> Array:
+    result = np.empty(delays.shape)
+    for line in range(delays.shape[0]):
+        for c in range(delays.shape[1]):
+            delay = min(np.rint(delays[line, c] / step), levels - 1) * step if step else delays[line, c]
+            result[line, c] = min(max(delay, 0.0), longest)
+    return result
+
+
+@brief_kernel
+def centred(delays: Array, longest: float, always: bool) -> Array:
+    """Moves each chain that overruns the range, or `always` each, to the middle of the range."""
+    result = np.empty(delays.shape)
+    for c in range(delays.shape[1]):
+        low = high = delays[0, c]
+        for line in range(len(delays)):
+            low, high = min(low, delays[line, c]), max(high, delays[line, c])
+        shift = (longest - low - high) / 2 if always or low < 0 or high > longest else 0.0
+        for line in range(len(delays)):
+            result[line, c] = delays[line, c] + shift
+    return result
+
+
+@brief_kernel
+def turned(phases: Array, delays: Array, frequency: float) -> Array:
+    """phases[t, c] exp(j2π frequency delays[t // M, c])"""
+    result, subarray = np.empty(phases.shape, np.complex64), len(phases) // len(delays)
+    for line in range(len(delays)):
+        for c in range(delays.shape[1]):
+            turn = cmath.rect(1.0, 2 * np.pi * (frequency * delays[line, c] % 1))
+            for t in range(line * subarray, (line + 1) * subarray):
+                result[t, c] = phases[t, c] * turn
+    return result
 
 
 def index_bits(choices: int) -> int:

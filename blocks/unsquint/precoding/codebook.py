@@ -1,5 +1,6 @@
 """The paper's dictionaries, and its feasible codebook of phases and delays."""
 
+import cmath
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from unsquint.errors import InputError, unknown
 from unsquint.frames import Channel, Complex, Indexes, Real
 from unsquint.link import Link
+from unsquint.numerics.jit import Array, brief_kernel
 from unsquint.parameters import parameter
 from unsquint.precoding.algorithm import Algorithm, Random
 from unsquint.precoding.beams import Beams, index_bits
@@ -33,12 +35,23 @@ def steer(
     sines: Real, link: Link, feedback_bits: int, atoms: Indexes | None = None, flat: bool = False
 ) -> Beams:
     """One chain towards each φ; a delay line takes the delay of its subarray's middle antenna."""
-    middles = np.arange(link.subarray // 2, link.tx_antennas, link.subarray)[:, None]
-    delays = (middles * sines + (sines < 0) * (link.tx_antennas - 1)) * (0 if flat else 0.5 / link.carrier)
-    # The product of a subarray's beam and the subarrays' offsets takes far fewer exponentials.
-    within = np.exp(-1j * np.pi * np.arange(link.subarray)[:, None] * sines)
-    across = np.exp(-1j * np.pi * (middles - link.subarray // 2) * sines)
-    return Beams((across[:, None] * within).reshape(link.tx_antennas, -1), delays, feedback_bits, atoms)
+    across = 0.0 if flat else 0.5 / link.carrier
+    at_carrier, delays = _steer(sines, link.ttds, link.subarray, across)
+    return Beams(at_carrier, delays, feedback_bits, atoms)
+
+
+@brief_kernel
+def _steer(sines: Array, lines: int, subarray: int, seconds_across: float) -> tuple[Array, Array]:
+    antennas = lines * subarray
+    at_carrier, delays = np.empty((antennas, len(sines)), np.complex64), np.empty((lines, len(sines)))
+    for c in range(len(sines)):
+        phasor, step = 1 + 0j, cmath.rect(1.0, -np.pi * sines[c])
+        for t in range(antennas):
+            at_carrier[t, c], phasor = phasor, phasor * step
+        for line in range(lines):
+            middle = line * subarray + subarray // 2
+            delays[line, c] = (middle * sines[c] + (sines[c] < 0) * (antennas - 1)) * seconds_across
+    return at_carrier, delays
 
 
 def dictionary(link: Link, subcarrier: int, kind: str = "feasible", atoms: int = _PAPER_ATOMS) -> Complex:

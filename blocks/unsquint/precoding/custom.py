@@ -39,8 +39,10 @@ def _beams(phases: Any, delays: Any, link: Link) -> Beams:
     check_array("delays", delays, (link.ttds, link.rf_chains), "ttds, rf_chains", real=True)
     if not (np.isfinite(delays).all() and np.allclose(np.abs(phases), 1, atol=1e-3)):
         raise InputError("delays must be finite, and phases of unit modulus: exp(1j * angle), not the angle")
-    delays = delays.astype(np.float64)
-    at_carrier = turned(phases / np.abs(phases), delays, -link.line_carrier)
+    delays = np.array(delays, np.float64, order="C")
+    at_carrier = turned(
+        np.array(phases / np.abs(phases), np.complex64, order="C"), delays, -link.line_carrier
+    )
     return Beams(at_carrier, delays, free_feedback_bits(link))
 
 

@@ -14,7 +14,7 @@ from unsquint.numerics.jit import contiguous
 from unsquint.numerics.rows import energies
 from unsquint.numerics.stacks import PLAIN, product, whitening
 from unsquint.precoding.algorithm import Random
-from unsquint.precoding.baseband import analog_gram, best_baseband, line_phasors, through
+from unsquint.precoding.baseband import analog_gram, best_baseband, through
 from unsquint.precoding.beams import CONTINUOUS_BITS, Beams
 from unsquint.precoding.codebook import CodebookAlgorithm
 from unsquint.precoding.modes import digital_rows
@@ -34,7 +34,7 @@ def design(h: ArrayLike | Channel, link: Link, spec: str = "lce-ssp", *, seed: i
 
 def design_frame(channel: Channel, link: Link, spec: str, random: Random) -> Weights:
     algorithm = algorithm_for(spec, link)
-    began = time.perf_counter()
+    began = time.thread_time()
     h = checked_channel(channel.h, link)
     made = algorithm.design(Channel(h, mean_sines=channel.mean_sines), link, random)
     parts: dict[str, Any]
@@ -45,7 +45,7 @@ def design_frame(channel: Channel, link: Link, spec: str, random: Random) -> Wei
     else:
         parts = {"phases": None, "delays": None, "baseband": _at_full_power(made, link)}
         parts["feedback_bits"] = 2 * CONTINUOUS_BITS * made.size
-    return Weights(**parts, precoder=spec, nmse=channel.nmse, design_ms=1e3 * (time.perf_counter() - began))
+    return Weights(**parts, precoder=spec, nmse=channel.nmse, design_ms=1e3 * (time.thread_time() - began))
 
 
 def from_atoms(atoms: ArrayLike, link: Link, spec: str = "lce-ssp") -> tuple[Complex, Real]:
@@ -75,7 +75,7 @@ def mse(h: ArrayLike, weights: Weights, link: Link) -> float:
     if weights.phases is None or weights.delays is None:
         return float(np.mean(np.abs(target.conj().swapaxes(1, 2) - weights.baseband) ** 2))
     phases, delays = contiguous(weights.phases, np.complex64), contiguous(weights.delays, np.float64)
-    whitener = whitening(analog_gram(phases, line_phasors(delays, link.line_carrier + link.offsets)))
+    whitener = whitening(analog_gram(phases, delays, link))
     return approximation_error(product(through(target, phases, delays, link), whitener, PLAIN), link)
 
 

@@ -9,9 +9,9 @@ from unsquint.frames import Complex, Indexes
 from unsquint.link import Link
 from unsquint.numerics.jit import Array, kernel
 from unsquint.parameters import parameter
-from unsquint.precoding.codebook import CodebookAlgorithm, grid_sines
+from unsquint.precoding.codebook import CodebookAlgorithm
 from unsquint.precoding.modes import digital_rows
-from unsquint.precoding.projection import projected_energy, sampling_step
+from unsquint.precoding.projection import atom_energies, positions, sampling_step
 
 
 @dataclass(frozen=True)
@@ -33,19 +33,37 @@ class LceSsp(CodebookAlgorithm):
 
     def search(self, rows: Complex, link: Link, count: int, taken: list[int]) -> Indexes:
         """The atoms at the `count` highest peaks of the sampled rows' energy, apart from those `taken`."""
-        size, step = self.size(link), sampling_step(self.subcarriers, link)
+        size = self.size(link)
         stride = size // self.coarse if self.coarse else 4
-        coarse = projected_energy(rows, grid_sines(np.arange(0, size, stride), size), link, self.kind, step)
-        near = np.zeros(size, bool)
-        for centre in (stride * highest_peaks(coarse, count)).tolist():
-            near[max(0, centre - self.refine) : centre + self.refine + 1] = True
-        energy, atoms = np.zeros(size), near.nonzero()[0]
-        energy[atoms] = projected_energy(rows, grid_sines(atoms, size), link, self.kind, step)
-        peaks = [atom for atom in highest_peaks(energy, count + len(taken)).tolist() if atom not in taken]
+        geometry = positions(link, self.kind, sampling_step(self.subcarriers, link))
+        found, energy = _two_stages(rows, *geometry, size, stride, min(self.refine, size), count, len(taken))
+        peaks = [atom for atom in found.tolist() if atom not in taken]
         if len(peaks) < count:
-            energy[::stride] = coarse
             peaks += _fill_up(energy, taken + peaks, count - len(peaks), size // link.tx_antennas)
         return np.array(peaks[:count])
+
+
+@kernel
+def _two_stages(
+    rows: Array, first: Array, drift: Array, size: int, stride: int, refine: int, count: int, spare: int
+) -> tuple[Array, Array]:
+    """The fine peaks, with some to `spare`; and the energy of every atom that either stage looked at."""
+    atoms, looked, known = np.empty(size, np.int64), 0, np.zeros(size)
+    for atom in range(0, size, stride):
+        atoms[looked], looked = atom, looked + 1
+    coarse = atom_energies(rows, atoms[:looked], size, first, drift)
+    for i in range(looked):
+        known[atoms[i]] = coarse[i]
+    centres, looked = highest_peaks(coarse, count), 0
+    for atom in range(size):
+        for centre in centres:
+            if abs(atom - centre * stride) <= refine:
+                atoms[looked], looked = atom, looked + 1
+                break
+    near, fine = atom_energies(rows, atoms[:looked], size, first, drift), np.zeros(size)
+    for i in range(looked):
+        fine[atoms[i]] = known[atoms[i]] = near[i]
+    return highest_peaks(fine, count + spare), known
 
 
 def _fill_up(energy: Array, taken: list[int], count: int, beamwidth: int) -> list[int]:

@@ -12,7 +12,7 @@ import numpy as np
 from unsquint.frames import Complex, Real
 from unsquint.link import Link
 from unsquint.numerics.elementary import ANCHOR_EVERY
-from unsquint.numerics.jit import Array, kernel
+from unsquint.numerics.jit import Array, inlined, kernel
 from unsquint.numerics.lanes import LANES, abs2, bank, filled, get, load, put, store
 from unsquint.numerics.mirrored import fill_table, fold, transform_tile
 from unsquint.precoding.codebook import grid_sines, lines_of
@@ -25,15 +25,9 @@ def sampling_step(subcarriers: int, link: Link) -> int:
 
 def project(rows: Complex, link: Link, kind: str, size: int, step: int = 1) -> Complex:
     """rows (K / step, n, N_T) times every atom, (K / step, n, G)."""
-    both = _both_signs(rows, grid_sines(np.arange(size // 2, size), size), link, kind, step)
+    both = _both_signs(rows, grid_sines(np.arange(size // 2, size), size), *positions(link, kind, step))
     margin = (both.shape[2] - size) // 2
     return np.ascontiguousarray(both[:, :, margin : margin + size])
-
-
-def projected_energy(rows: Complex, sines: Real, link: Link, kind: str, step: int) -> Array:
-    """The energy of the rows along the atom of each φ, summed over rows and subcarriers."""
-    both = _both_signs(rows, sines, link, kind, step)
-    return np.asarray(_column_energy(both, both.shape[2] // 2, len(sines)))
 
 
 @lru_cache(maxsize=4)
@@ -54,7 +48,7 @@ def _dirichlet(turns: Real, count: int) -> Real:
 
 
 @lru_cache(maxsize=16)
-def _positions(link: Link, kind: str, step: int) -> tuple[Real, Real]:
+def positions(link: Link, kind: str, step: int) -> tuple[Real, Real]:
     """Turns for a unit φ on the first half of the array: on subcarrier 0, and their change at each step."""
     subarray = link.tx_antennas // lines_of(kind, link)
     antennas = np.arange((link.tx_antennas + 1) // 2)
@@ -63,16 +57,12 @@ def _positions(link: Link, kind: str, step: int) -> tuple[Real, Real]:
     return -first / 2, -middles * step * link.spacing / link.carrier / 2
 
 
-def _both_signs(rows: Complex, sines: Real, link: Link, kind: str, step: int) -> Complex:
-    both = np.empty((*rows.shape[:2], 2 * LANES * -(-len(sines) // LANES)), np.complex64)
-    _project(rows, sines, *_positions(link, kind, step), both)
-    return both
-
-
 @kernel
-def _project(rows: Array, sines: Array, positions: Array, drift: Array, out: Array) -> None:
-    pairs = len(positions)
-    folded = np.empty((ANCHOR_EVERY, rows.shape[1], 2, pairs), np.complex64)
+def _both_signs(rows: Array, sines: Array, start: Array, drift: Array) -> Array:
+    """The rows times the atoms for ±sines, in the columns that `transform_tile` fills."""
+    pairs, tiles = len(start), (len(sines) + LANES - 1) // LANES
+    out = np.empty((len(rows), rows.shape[1], 2 * LANES * tiles), np.complex64)
+    folded = np.empty((min(ANCHOR_EVERY, len(rows)), rows.shape[1], 2, pairs), np.complex64)
     table, steps = bank(pairs, np.complex64), bank(pairs, np.complex64)
     now = np.empty(pairs)
     for first in range(0, len(rows), ANCHOR_EVERY):
@@ -80,23 +70,29 @@ def _project(rows: Array, sines: Array, positions: Array, drift: Array, out: Arr
         for k in range(count):
             fold(rows[first + k], folded[k])
         for i in range(pairs):
-            now[i] = positions[i] + first * drift[i]
+            now[i] = start[i] + first * drift[i]
         for g in range(0, len(sines), LANES):
             fill_table(table, np.int64(0), now, sines, g)
-            fill_table(steps, np.int64(0), drift, sines, g)
+            if count > 1:
+                fill_table(steps, np.int64(0), drift, sines, g)
             for k in range(count):
                 transform_tile(folded[k], table, np.int64(0), g, out[first + k])
-                for i in range(pairs):
+                for i in range(pairs if k + 1 < count else 0):
                     put(table, i, get(table, i) * get(steps, i))
+    return out
 
 
-@kernel
-def _column_energy(x: Array, first: int, count: int) -> Array:
-    result = np.empty(count)
-    for g in range(0, count, LANES):
+@inlined
+def atom_energies(rows: Array, atoms: Array, size: int, first: Array, drift: Array) -> Array:
+    """The energy of the rows along some atoms of G, summed over rows and subcarriers; see `positions`."""
+    sines = np.empty(len(atoms))
+    for i in range(len(atoms)):
+        sines[i] = (2 * atoms[i] + 1) / size - 1
+    both, result = _both_signs(rows, sines, first, drift), np.empty(len(atoms))
+    for g in range(0, len(atoms), LANES):
         energy = filled(0.0)
-        for k in range(x.shape[0]):
-            for r in range(x.shape[1]):
-                energy += abs2(load(x, (k, r, first + g)))
+        for k in range(both.shape[0]):
+            for r in range(both.shape[1]):
+                energy += abs2(load(both, (k, r, both.shape[2] // 2 + g)))
         store(result, g, energy)
     return result

@@ -8,21 +8,23 @@ import numpy as np
 from unsquint.frames import Channel, Complex, Real
 from unsquint.link import Link
 from unsquint.numerics.analog import update_analog_gram
+from unsquint.numerics.elementary import delay_phasors
 from unsquint.numerics.jit import Array, kernel
 from unsquint.numerics.lanes import LANES, bank, conj, filled, fma, get, load, put, store
 from unsquint.numerics.rows import correlate, unit_modulus
 from unsquint.parameters import parameter
 from unsquint.precoding.algorithm import Algorithm, Random
-from unsquint.precoding.baseband import Baseband, analog_gram, line_phasors
+from unsquint.precoding.baseband import lines_and_gram, solve_baseband
 from unsquint.precoding.beams import (
     Beams,
-    centring,
+    centred,
     free_feedback_bits,
     settable_delays,
     settable_phases,
     turned,
 )
 from unsquint.precoding.delay_grid import DelayGrid, delay_grid, useful_span
+from unsquint.precoding.modes import service
 from unsquint.precoding.rate_ssp import RateSsp
 from unsquint.precoding.subarrays import Subarrays, through_lines
 
@@ -47,7 +49,7 @@ class RateMax(Algorithm):
     def design(self, channel: Channel, link: Link, random: Random) -> Beams:
         phases, delays = RateSsp().design(channel, link, random).on_hardware(link)
         # In the middle of the range, every line has room to move either way.
-        shift = centring(delays, link)
+        shift = centred(delays, link.max_delay, True)[0] - delays[0]
         if link.delay_step is not None:
             shift = np.trunc(shift / link.delay_step) * link.delay_step
         ascent = _Ascent(channel.h, phases, settable_delays(delays + shift, link), link)
@@ -61,14 +63,17 @@ class _Ascent:
     def __init__(self, h: Complex, phases: Complex, delays: Real, link: Link) -> None:
         self._link, self._grid, self._h = link, _grid(link), Subarrays(h, link)
         self.delays = delays
-        self.at_carrier = turned(phases, delays, -link.line_carrier).astype(np.complex64)
-        self._lines = line_phasors(delays - self._grid.centre, link.offsets)
+        self.at_carrier = turned(phases, delays, -link.line_carrier)
+        self._lines, self._gram = lines_and_gram(self.at_carrier, delays - self._grid.centre, link.offsets)
         self._seen = through_lines(self._h.through_phases(self.at_carrier), self._lines)
-        self._gram = analog_gram(self.at_carrier, self._lines)
-        self._accept(Baseband.solve(self._seen, self._gram, link))
+        self._baseband, self._mix, self._level, self._rate = solve_baseband(
+            self._seen, self._gram, service(link)
+        )
 
     def step(self, chain: int) -> float:
         """Tries new delays and phases for one chain, and gives the share of the rate that they added."""
+        if not self._rate:
+            return 0.0
         column = slice(chain, chain + 1)
         phases, delays, lines = self._propose(chain)
         before = self.at_carrier, self._lines, self._seen, self._gram
@@ -76,31 +81,26 @@ class _Ascent:
         at_carrier[:, column], all_lines[:, column] = phases, lines
         seen[:, column] = through_lines(self._h.through_phases(phases), lines)
         update_analog_gram(gram, at_carrier, all_lines, chain, chain + 1)
-        solution = Baseband.solve(seen, gram, self._link)
-        gain = solution.modes.rate - self._modes.rate
+        solution = solve_baseband(seen, gram, service(self._link))
+        gain = solution[-1] - self._rate
         if not gain > 0:
             return 0.0
         self.at_carrier, self._lines, self._seen, self._gram = after
         self.delays[:, column] = delays
-        self._accept(solution)
-        return gain / solution.modes.rate
-
-    def _accept(self, solution: Baseband) -> None:
-        self._modes, self._baseband = solution.modes, solution.stack()
+        self._baseband, self._mix, self._level, self._rate = solution
+        return float(gain / self._rate)
 
     def _propose(self, chain: int) -> tuple[Complex, Real, Array]:
         link, grid = self._link, self._grid
-        slope = self._modes.level.min() / self._modes.level
-        pull = _pull(
-            self._h.values, self._modes.mix, self._baseband, slope, self.at_carrier, self._lines, chain
-        )
+        slope = self._level.min() / self._level
+        pull = _pull(self._h.values, self._mix, self._baseband, slope, self.at_carrier, self._lines, chain)
         found = grid.best_in_magnitude(pull, between=grid.step != link.delay_step)
         delays = settable_delays(found[:, None] + grid.centre, link)
-        lines = line_phasors(delays - grid.centre, link.offsets)
+        lines = delay_phasors(delays - grid.centre, link.offsets)
         phases = unit_modulus(correlate(pull, lines.astype(np.complex64)).reshape(-1, 1))
         if link.phase_bits is not None:
             shifters = settable_phases(turned(phases, delays, link.line_carrier), link)
-            phases = turned(shifters, delays, -link.line_carrier).astype(np.complex64)
+            phases = turned(shifters, delays, -link.line_carrier)
         return phases, delays, lines
 
 
