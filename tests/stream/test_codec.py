@@ -20,6 +20,7 @@ from unsquint.frames import Channel, EffectiveChannel, Weights
 from unsquint.link import Link
 from unsquint.stream import parcel, wire
 from unsquint.stream.codec import DTYPES, Codec
+from unsquint.stream.compact import CompactCodec, CompactReader
 
 GOLDEN = json.loads((Path(__file__).parents[1] / "data" / "wire" / "version-1.json").read_text())
 LINK = Link(tx_antennas=2, rx_antennas=1, subcarriers=2, rf_chains=1, ttds=1)
@@ -36,11 +37,23 @@ FRAMES = [Channel(H, nmse=0.125), WEIGHTS, EffectiveChannel(H[:, :, :1], 2.5, WE
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
 
 
-def decode(frame_type, parts, link=None, strict=True):
+def decode(frame_type, parts, link=None):
     header = wire.decode_header(parts[0])
     if not isinstance(header, wire.Frame):
         raise wire.Rejected("no frame")
-    return Codec(frame_type, link, strict=strict).decode(header, parts[1:])
+    return Codec(frame_type, link).decode(header, parts[1:])
+
+
+def publicly(frame):
+    return decode(type(frame), Codec(type(frame)).encode(frame, 0, 0.0))
+
+
+def privately(frame):
+    codec = CompactCodec(type(frame))
+    return codec.decode(CompactReader().read(codec.encode(frame, 0, 0.0)), [])
+
+
+both_ways = pytest.mark.parametrize("carried", [publicly, privately])
 
 
 def assert_same(found, wanted):
@@ -94,14 +107,15 @@ def test_golden_control_messages(message):
 def test_any_array_arrives_fit_for_a_kernel(array):
     awkward = array.astype(array.dtype.newbyteorder(">"), order="F")
     header, data = Codec(np.ndarray).encode(awkward, 0, 0.0)
-    found = decode(np.ndarray, [header, memoryview(b"!" + data)[1:]])
-    assert_same(found, array)
-    assert (found.flags.aligned, found.flags.c_contiguous, found.flags.writeable) == (True, True, False)
+    for found in decode(np.ndarray, [header, memoryview(b"!" + data)[1:]]), privately(awkward):
+        assert_same(found, array)
+        assert (found.flags.aligned, found.flags.c_contiguous, found.flags.writeable) == (True, True, False)
 
 
-def test_a_large_array_is_not_copied():
+@both_ways
+def test_a_large_array_is_not_copied(carried):
     array = np.zeros(2**14)
-    assert np.shares_memory(decode(np.ndarray, Codec(np.ndarray).encode(array, 0, 0.0)), array)
+    assert np.shares_memory(carried(array), array)
 
 
 class Side(enum.Enum):
@@ -122,6 +136,8 @@ class Burst:
     raw: bytes
     side: Side
     level: float | None
+    seen: frozenset[int] = frozenset({3})
+    length: int = dataclasses.field(init=False, default=2)
 
 
 BURST = Burst(
@@ -134,15 +150,17 @@ BURST = Burst(
 )
 
 
-@pytest.mark.parametrize("strict", [False, True])
-def test_nested_values_that_json_lacks_survive(strict):
-    assert_same(decode(Burst, Codec(Burst).encode(BURST, 0, 0.0), strict=strict), BURST)
+@both_ways
+@pytest.mark.parametrize("frame", [BURST, *FRAMES], ids=lambda frame: type(frame).__name__)
+def test_nested_values_and_those_that_json_lacks_survive(carried, frame):
+    assert_same(carried(frame), frame)
 
 
-def test_an_array_takes_the_dtype_of_its_annotation():
-    assert_same(decode(Channel, Codec(Channel).encode(Channel(H.astype(complex)), 0, 0.0)), Channel(H))
+@both_ways
+def test_an_array_takes_the_dtype_of_its_annotation(carried):
+    assert_same(carried(Channel(H.astype(complex))), Channel(H))
     with pytest.raises(InputError, match="declared as float64, but holds complex64"):
-        Codec(Channel).encode(Channel(H, paths=H), 0, 0.0)
+        carried(Channel(H, paths=H))
 
 
 def test_a_parcel_keeps_python_types():

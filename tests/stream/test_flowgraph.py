@@ -281,7 +281,7 @@ def test_an_error_in_a_hook_is_named_too_and_finish_still_runs(placement, hook):
         (lambda self, given: Vector(np.zeros(5)), r"x has shape \(5,\), not \(4,\)"),
         (
             lambda self, given: Vector(given.x, note=print),
-            "note is a builtin_function_or_method, which cannot",
+            "is a builtin_function_or_method, which cannot",
         ),
         (lambda self, given: given.x.fill(0), "frames are shared between blocks"),
     ],

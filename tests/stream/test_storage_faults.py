@@ -4,9 +4,8 @@ import csv
 import shutil
 from pathlib import Path
 
-from stream_support import script
-
 import unsquint
+from stream_support import script
 from unsquint.cli.main import dispatch
 
 RUN = ["run", "--precoder", "digital", "--tx-antennas", "16", "--subcarriers", "16"]

@@ -14,6 +14,7 @@ from unsquint.cli.scenario import declare_settings, read_scenario
 from unsquint.errors import InputError, unknown, warn
 from unsquint.link import Link
 from unsquint.metrics.results import RateResult
+from unsquint.metrics.sink import RateSink
 from unsquint.parameters import parameter_values, parameters
 from unsquint.scenario import Scenario
 from unsquint.stream import Block, Flowgraph
@@ -54,7 +55,7 @@ def configure(parser: Parser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     kind, scenario = _find(arguments.block), read_scenario(arguments)
     block = _make(kind, scenario, arguments)
-    if arguments.json and not issubclass(kind, known_blocks()["RateSink"]):
+    if arguments.json and not issubclass(kind, RateSink):
         raise InputError(f"`json` prints the result of a RateSink, not of a {kind.__name__}; leave it out")
     graph = Flowgraph(scenario.link, scenario.seed, **given(arguments, parameters(Network)))
     _connect(graph, block, arguments)
@@ -80,8 +81,9 @@ def _find(name: str) -> type[Block]:
         kinds = {
             key: each for key, each in members.items() if isinstance(each, type) and issubclass(each, Block)
         }
-    else:
-        kinds = known_blocks()
+    else:  # the blocks that are loaded already are tried first, which spares importing all others
+        kinds = {kind.__name__: kind for kind in Block.__subclasses__()}
+        kinds = kinds if attribute in kinds else known_blocks()
     for known, kind in kinds.items():
         if kind is not Block and known.lower() == attribute.lower().replace("-", ""):
             return kinds.get(attribute, kind)

@@ -1,5 +1,6 @@
-"""Frames to message parts and back: plain values go in the header, and each array is one raw part."""
+"""Frames to the wire format and back: plain values go in the header, and each array is one raw part."""
 
+import abc
 import dataclasses
 import enum
 import math
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 
 from unsquint.errors import InputError
 from unsquint.stream import wire
-from unsquint.stream.schema import declared_dtypes, restorer
+from unsquint.stream.schema import cast, declared_dtypes, restorer
 from unsquint.stream.wire import Rejected
 
 COPY_BELOW_BYTES = 2**16  # lending a buffer to ZeroMQ costs more than copying this much
@@ -26,37 +27,43 @@ _PLAIN = frozenset((str, int, bool, type(None)))
 _NUMBERS: dict[type, type] = {int: numbers.Integral, float: numbers.Real, complex: numbers.Complex}
 
 
-class Codec:
-    """Encodes and decodes the frames of one type. A `strict` codec trusts nothing that it decodes.
+class FrameCodec(abc.ABC):
+    """Encodes and decodes the frames of one type."""
 
-    One that `lends` wraps large arrays for ZeroMQ to send in place; otherwise it gives views of their bytes.
-    """
-
-    def __init__(
-        self, frame_type: type, link: Any = None, *, strict: bool = False, lends: bool = True
-    ) -> None:
-        self.frame_type, self.name, self.link, self.strict = frame_type, frame_type.__name__, link, strict
-        self._lends = lends
+    def __init__(self, frame_type: type, link: Any = None) -> None:
+        self.frame_type, self.name, self.link = frame_type, frame_type.__name__, link
         self._accepted = _NUMBERS.get(frame_type, frame_type)
-        self._restore = restorer(frame_type, strict)
         self._checked = link is not None and callable(getattr(frame_type, "check", None))
 
-    def encode(self, frame: Any, seq: int, time: float, period: float | None = None) -> list[Any]:
+    @abc.abstractmethod
+    def encode(self, frame: Any, seq: int, time: float, period: float | None = None) -> list[Any]: ...
+
+    @abc.abstractmethod
+    def decode(self, header: wire.Frame, buffers: Sequence[Any]) -> Any: ...
+
+    def check(self, frame: Any) -> None:
         if not isinstance(frame, self._accepted):
             found = "None" if frame is None else type(frame).__name__
             raise InputError(f"work returned {found}, but its output is declared as {self.name}")
         if self._checked:
             frame.check(self.link)  # type: ignore[attr-defined]
+
+
+class Codec(FrameCodec):
+    """For edges with an address. It trusts nothing that it decodes."""
+
+    def __init__(self, frame_type: type, link: Any = None) -> None:
+        super().__init__(frame_type, link)
+        self._restore = restorer(frame_type, strict=True)
+
+    def encode(self, frame: Any, seq: int, time: float, period: float | None = None) -> list[Any]:
+        self.check(frame)
         specs: list[wire.Array] = []
         parts: list[Any] = [b""]
         value = _flatten(frame, "", specs, parts)
         parts[0] = wire.encode_header(wire.Frame(wire.VERSION, seq, time, self.name, specs, value, period))
         if len(parts[0]) > wire.MAX_HEADER_BYTES:
-            raise InputError(
-                f"the plain values of a frame exceed {wire.MAX_HEADER_BYTES:,} bytes; use arrays"
-            )
-        if self._lends:
-            return [zmq.Frame(part, copy=False) if type(part) is memoryview else part for part in parts]
+            raise InputError(f"a frame's plain values exceed {wire.MAX_HEADER_BYTES:,} bytes; use arrays")
         return parts
 
     def decode(self, header: wire.Frame, buffers: Sequence[Any]) -> Any:
@@ -65,15 +72,14 @@ class Codec:
             raise Rejected(f"it is a frame of {header.type}, not of {self.name}")
         if len(buffers) != len(header.arrays):
             raise Rejected(f"its header lists {len(header.arrays)} arrays, but {len(buffers)} parts follow")
-        if self.strict:
-            for spec, buffer in zip(header.arrays, buffers, strict=True):
-                _check_size(spec, len(buffer))
+        for spec, buffer in zip(header.arrays, buffers, strict=True):
+            _check_size(spec, len(buffer))
         try:
             value = header.value
             for spec, buffer in zip(header.arrays, buffers, strict=True):
                 value = _insert(value, spec.name, _view(spec, buffer))
             frame = self._restore(value)
-            if self._checked and self.strict:
+            if self._checked:
                 frame.check(self.link)
         except Rejected:
             raise
@@ -94,18 +100,11 @@ def _flatten(value: Any, name: str, specs: list[wire.Array], parts: list[Any]) -
         flat = {}
         for field, dtype in declared_dtypes(kind):
             item = getattr(value, field)
-            if type(item) in _PLAIN or (type(item) is float and math.isfinite(item)):
-                flat[field] = item
-                continue
-            if dtype is not None and isinstance(item, np.ndarray) and item.dtype != dtype:
-                if not np.can_cast(item.dtype, dtype, "same_kind"):
-                    raise InputError(
-                        f"{kind.__name__}.{field} is declared as {dtype}, but holds {item.dtype}"
-                    )
-                item = item.astype(dtype)
+            if dtype is not None and isinstance(item, np.ndarray):
+                item = cast(item, dtype, f"{kind.__name__}.{field}")
             flat[field] = _flatten(item, prefix + field, specs, parts)
         return flat
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | set | frozenset):
         return [_flatten(item, f"{prefix}{index}", specs, parts) for index, item in enumerate(value)]
     if isinstance(value, dict) and all(isinstance(key, str) for key in value):
         return {key: _flatten(item, prefix + _escaped(key), specs, parts) for key, item in value.items()}
@@ -117,10 +116,7 @@ def _flatten(value: Any, name: str, specs: list[wire.Array], parts: list[Any]) -
         return _append(np.array(value), name, specs, parts)
     if isinstance(value, bytes):
         return _append(np.frombuffer(value, np.uint8), name, specs, parts)
-    raise InputError(
-        f"{name or 'the frame'} is a {kind.__name__}, which cannot travel; "
-        "use arrays, numbers, text, lists, dicts with text keys, and dataclasses"
-    )
+    raise cannot_travel(name or "the frame", value)
 
 
 def _escaped(key: str) -> str:
@@ -132,23 +128,35 @@ def _unescaped(step: str) -> str:
 
 
 def _append(array: NDArray[Any], name: str, specs: list[wire.Array], parts: list[Any]) -> None:
-    dtype = _DTYPE_NAMES.get(array.dtype)
-    if dtype is None:
-        dtype = array.dtype.name
-        if dtype not in DTYPES:
-            raise InputError(f"{name or 'the frame'} is an array of {array.dtype}; only numbers can travel")
-        array = array.astype(DTYPES[dtype])
-    specs.append(wire.Array(name, dtype, array.shape))
-    if array.nbytes < COPY_BELOW_BYTES:
-        parts.append(array.tobytes())
-        return
+    array = numeric(array, name or "the frame")
+    specs.append(wire.Array(name, _DTYPE_NAMES[array.dtype], array.shape))
+    parts.append(array.tobytes() if array.nbytes < COPY_BELOW_BYTES else large_part(array, lends=True))
+
+
+def numeric(array: NDArray[Any], what: str) -> NDArray[Any]:
+    """The array with one of `DTYPES`."""
+    if array.dtype in _DTYPE_NAMES:
+        return array
+    if array.dtype.name not in DTYPES:
+        raise InputError(f"{what} has the dtype {array.dtype}; only arrays of numbers can travel")
+    return array.astype(DTYPES[array.dtype.name])
+
+
+def large_part(array: NDArray[Any], *, lends: bool) -> Any:
+    """The array's bytes where they lie: wrapped for ZeroMQ if it `lends`, and otherwise as a view."""
     array = np.ascontiguousarray(array)
     base: Any = array.base
-    if isinstance(base, zmq.Frame) and len(base) == array.nbytes:
-        parts.append(base)  # passed on as it came
-    else:
-        array.flags.writeable = False  # a later write would change a frame that is under way
-        parts.append(array.reshape(-1).view(np.uint8).data)
+    if type(base) is zmq.Frame and len(base) == array.nbytes:
+        return base  # passed on as it came
+    array.flags.writeable = False  # a later write would change a frame that is under way
+    return zmq.Frame(array, copy=False) if lends else array.data.cast("B")
+
+
+def cannot_travel(what: str, value: object) -> InputError:
+    return InputError(
+        f"{what} is a {type(value).__name__}, which cannot travel; "
+        "use arrays, numbers, text, lists, dicts with text keys, and dataclasses"
+    )
 
 
 def _check_size(spec: wire.Array, size: int) -> None:

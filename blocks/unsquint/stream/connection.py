@@ -10,10 +10,9 @@ import zmq
 from zmq.utils.monitor import parse_monitor_message
 
 from unsquint.errors import InputError, RunError, warn
-from unsquint.stream import wire
+from unsquint.stream import compact, wire
 from unsquint.stream.address import Address
-from unsquint.stream.folding import fold, unfold
-from unsquint.stream.network import Socket, Sockets, attach
+from unsquint.stream.network import QUEUED_MESSAGES, Socket, Sockets, attach
 from unsquint.stream.pool import Pool
 
 LOG_INTERVAL = 5.0
@@ -67,14 +66,16 @@ class _Log:
 class Connection:
     role: ClassVar[Literal["output", "input"]]
 
-    def __init__(self, lane: Lane, sockets: Sockets, link: dict[str, Any] | None) -> None:
+    def __init__(self, lane: Lane, sockets: Sockets, settings: dict[str, Any] | None) -> None:
         self.lane, self.network = lane, sockets.network
         name = None if lane.frame_type is object else lane.frame_type.__name__
         limit = self.network.max_bytes if self.role == "input" else wire.MAX_HEADER_BYTES
-        self.hello = wire.Hello(wire.VERSION, self.role, name, link, limit if lane.public else None)
+        self.hello = wire.Hello(wire.VERSION, self.role, name, settings, limit if lane.public else None)
         self.peer: wire.Hello | None = None
         self.connected = False
         self.closed = False
+        self.encode_header = (wire if lane.public else compact).encode_header
+        self._reader = compact.CompactReader()
         self._routes = lane.durable and lane.address.binds
         self._route, self._descriptor = b"", -1
         self._accepted: dict[int, bool] = {}  # by descriptor: has it said hello?
@@ -105,7 +106,7 @@ class Connection:
         """Called after each handshake."""
         raise NotImplementedError
 
-    def handle(self, header: wire.Message, buffers: list[Any]) -> None:
+    def handle(self, header: wire.Message, parts: list[Any]) -> None:
         """Called with each message of the peer's that is not about the connection itself."""
         raise NotImplementedError
 
@@ -114,13 +115,13 @@ class Connection:
         return not self.closed
 
     def say(self, header: wire.Message) -> bool:
-        return self.send([wire.encode_header(header)])
+        return self.send([self.encode_header(header)])
 
     def send(self, parts: list[Any], route: bytes | None = None) -> bool:
         """Never waits. False if there is no connection to take the message."""
         send, lane = self.socket.send, self.lane
-        if not lane.public:
-            parts = fold(parts, lane.pool, lane.reader)
+        if lane.pool is not None and len(parts) > 1:
+            parts = lane.pool.stow(parts, lane.reader)
         try:
             if self._routes:
                 send(route or self._route, _MORE)
@@ -130,6 +131,11 @@ class Connection:
         except zmq.Again:
             return False
         return True
+
+    def read_all(self) -> None:
+        for _ in range(QUEUED_MESSAGES):  # bounded, so that a flood cannot hold the block here
+            if not self.read():
+                return
 
     def read(self, *, wait: bool = False) -> bool:
         """Handles one message, if one is there or, with `wait`, comes within a moment."""
@@ -150,17 +156,17 @@ class Connection:
         return True
 
     def _dispatch(self, route: bytes, parts: list[Any]) -> None:
-        first, lane = parts[0], self.lane
-        if not lane.public:
-            parts = unfold(parts, lane.pool, lane.reader)
+        lane = self.lane
+        if lane.pool is not None and len(parts) > 1:
+            parts[1:] = [lane.pool.fetch(part, lane.reader) for part in parts[1:]]
         try:
-            header = wire.decode_header(parts[0])
+            header = wire.decode_header(parts[0]) if lane.public else self._reader.read(parts)
         except wire.OtherVersion as other:
             if other.kind not in ("hello", "refuse"):
                 raise
             header = wire.Hello(other.version, self.role)
         if type(header) is wire.Hello:
-            self._meet(header, route, first)
+            self._meet(header, route, parts[0])
         elif type(header) is wire.Refuse and not self.lane.address.binds:
             raise Refused(f"{self} was refused: {wire.printable(header.reason)}")
         elif self.peer is None or route != self._route:
@@ -170,7 +176,7 @@ class Connection:
             if self.needs_peer:
                 raise RunError(f"the peer of {self} failed: {wire.printable(header.reason)}")
         else:
-            self.handle(header, parts[1:])
+            self.handle(header, parts)
 
     def _meet(self, hello: wire.Hello, route: bytes, part: Any) -> None:
         binds = self.lane.address.binds
@@ -182,7 +188,7 @@ class Connection:
         if reason and not binds:
             raise Refused(f"{self} does not match its peer: {wire.printable(reason)}")
         if reason:  # a stray caller must not end a run
-            self.send([wire.encode_header(wire.Refuse(wire.VERSION, reason))], route)
+            self.send([self.encode_header(wire.Refuse(wire.VERSION, reason))], route)
             self._log(f"refused a peer: {reason}")
         elif self._routes and self.connected and descriptor != self._descriptor:
             # This may be the peer itself, back before its old connection has timed out.

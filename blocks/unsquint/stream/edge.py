@@ -12,6 +12,7 @@ from unsquint.errors import InputError, RunError
 from unsquint.stream import wire
 from unsquint.stream.block import END
 from unsquint.stream.codec import Codec
+from unsquint.stream.compact import CompactCodec
 from unsquint.stream.connection import Connection, Lane
 from unsquint.stream.network import QUEUED_MESSAGES, Socket, Sockets
 
@@ -36,8 +37,8 @@ class Delivery(NamedTuple):
 class Sender(Connection):
     role = "output"
 
-    def __init__(self, lane: Lane, sockets: Sockets, link: dict[str, Any] | None) -> None:
-        super().__init__(lane, sockets, link)
+    def __init__(self, lane: Lane, sockets: Sockets, settings: dict[str, Any] | None) -> None:
+        super().__init__(lane, sockets, settings)
         self.done: int | None = None
         """The peer will never ask for a frame before this one; None until it has said where it stands."""
         self.cursor = self._limit = self._oldest = self._upcoming = 0
@@ -63,12 +64,12 @@ class Sender(Connection):
 
     def end(self) -> None:
         seq = max(self._upcoming, self.cursor)
-        self.put(seq, [wire.encode_header(wire.End(wire.VERSION, seq))])
+        self.put(seq, [self.encode_header(wire.End(wire.VERSION, seq))])
 
     def greeted(self) -> None:
         self._limit = 0
 
-    def handle(self, header: wire.Message, buffers: list[Any]) -> None:
+    def handle(self, header: wire.Message, parts: list[Any]) -> None:
         if type(header) is wire.Bye:
             self.closed = True
             self._kept.clear()
@@ -111,12 +112,12 @@ class Sender(Connection):
 class Receiver(Connection):
     role = "input"
 
-    def __init__(self, lane: Lane, sockets: Sockets, link: dict[str, Any] | None, codec: Codec) -> None:
-        super().__init__(lane, sockets, link)
+    def __init__(self, lane: Lane, sockets: Sockets, settings: dict[str, Any] | None, link: Any) -> None:
+        super().__init__(lane, sockets, settings)
         self.queue: deque[Delivery] = deque()
-        self._codec = codec
+        self._codec = (Codec if lane.public else CompactCodec)(lane.frame_type, link)
         self._done: Callable[[], int] | None = None
-        self._expected = self._position = self._limit = self._frame_bytes = 0
+        self._expected = self._position = self._limit = self._granted = self._frame_bytes = 0
         self._breadth = 1
         self._ended = False
         self._gap_since: float | None = None
@@ -138,7 +139,7 @@ class Receiver(Connection):
         if self.queue[0].frame is END:
             return self.queue[0]
         self._position += self.lane.step
-        if 2 * (self._limit - self._position) <= self._span():
+        if 2 * (self._limit - self._position) <= self._granted:
             self._grant(wire.Credit)
         return self.queue.popleft()
 
@@ -158,7 +159,7 @@ class Receiver(Connection):
         elif self._done is not None:
             self._grant(wire.Resume)
 
-    def handle(self, header: wire.Message, buffers: list[Any]) -> None:
+    def handle(self, header: wire.Message, parts: list[Any]) -> None:
         if not isinstance(header, wire.Frame | wire.End):
             raise wire.Rejected(f"an input takes no {type(header).__name__.lower()} message")
         if self.closed or self._ended or header.seq < self._expected:
@@ -174,9 +175,9 @@ class Receiver(Connection):
             self._ended = True
             self.queue.append(Delivery(END))
         else:
-            self.queue.append(Delivery(self._codec.decode(header, buffers), header.time, header.period))
+            self.queue.append(Delivery(self._codec.decode(header, parts[1:]), header.time, header.period))
             self._expected += self.lane.step
-            self._frame_bytes = sum(map(len, buffers)) + 1
+            self._frame_bytes = sum(map(len, parts))
         self._gap_since = None
 
     def review(self, now: float) -> None:
@@ -194,7 +195,8 @@ class Receiver(Connection):
 
     def _grant(self, kind: type[wire.Credit]) -> None:
         assert self._done is not None
-        self._limit = max(self._limit, self._position + self._span())
+        self._granted = self._span()
+        self._limit = max(self._limit, self._position + self._granted)
         if self.connected:
             self.say(kind(wire.VERSION, self._expected, self._limit, min(self._done(), self._expected)))
 
@@ -218,9 +220,7 @@ class Switchboard:
         ready = []
         for socket, _ in self._poller.poll(int(timeout * 1000)):
             if socket in self._by_socket:
-                for _ in range(QUEUED_MESSAGES):  # bounded, so that a flood cannot hold the block here
-                    if not self._by_socket[socket].read():
-                        break
+                self._by_socket[socket].read_all()
             elif socket in self._by_events:
                 self._by_events[socket].read_events()
             else:

@@ -17,7 +17,6 @@ from unsquint.stream import parcel
 from unsquint.stream.address import Address
 from unsquint.stream.block import END, Block, history
 from unsquint.stream.board import FINISHED, POSITION, WORKING_SINCE, Board
-from unsquint.stream.codec import Codec
 from unsquint.stream.edge import Receiver, Switchboard
 from unsquint.stream.monitor import Monitor
 from unsquint.stream.network import Socket, Sockets
@@ -40,7 +39,7 @@ class _Collector:
         self.block, self.position, self.ended = block, 0, False
         self._name, self._watch = plan.names[block], watch
         lanes = plan.records[block].lanes
-        self.receivers = [Receiver(lanes[n], sockets, None, Codec(bytes)) for n in range(block.workers)]
+        self.receivers = [Receiver(lanes[n], sockets, None, None) for n in range(block.workers)]
 
     def open(self) -> None:
         for receiver in self.receivers:

@@ -11,7 +11,7 @@ import functools
 import importlib
 import math
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import msgspec
@@ -36,13 +36,27 @@ def unpack(parcel: bytes) -> Any:
     return _rebuilt(msgspec.msgpack.decode(parcel))
 
 
-def _each(items: Iterable[Any], convert: Callable[..., Any], *arguments: Any) -> list[Any]:
+def _each(items: Collection[Any], convert: Callable[..., Any], *arguments: Any) -> list[Any]:
+    if _PLAIN.issuperset(map(type, items)):
+        return list(items)
     return [item if type(item) in _PLAIN else convert(item, *arguments) for item in items]
 
 
-@functools.cache
-def _field_names(kind: Any) -> list[str]:
-    return [field.name for field in dataclasses.fields(kind)]
+def _fields(instance: Any) -> dict[str, Any]:
+    if hasattr(instance, "__dict__") and vars(instance).keys() == instance.__dataclass_fields__.keys():
+        return dict(vars(instance))
+    names = [field.name for field in dataclasses.fields(instance)]
+    return {name: getattr(instance, name) for name in names if hasattr(instance, name)}
+
+
+def _instance(kind: type, fields: dict[str, Any]) -> Any:
+    instance: Any = object.__new__(kind)
+    if not hasattr(kind, "__slots__"):
+        vars(instance).update(fields)
+        return instance
+    for name, value in fields.items():
+        object.__setattr__(instance, name, value)
+    return instance
 
 
 def _tagged(value: Any, limit: float) -> Any:
@@ -60,9 +74,9 @@ def _tagged(value: Any, limit: float) -> Any:
     if isinstance(value, type):
         return ["class", value.__module__, value.__qualname__, id(value)]
     if dataclasses.is_dataclass(kind):
-        names = [name for name in _field_names(kind) if hasattr(value, name)]
-        values = _each([getattr(value, name) for name in names], _tagged, limit)
-        return ["dataclass", _tagged(kind, limit), names, values]
+        fields = _fields(value)
+        nested = {name: _tagged(item, limit) for name, item in fields.items() if type(item) not in _PLAIN}
+        return ["dataclass", _tagged(kind, limit), fields | nested, list(nested)]
     if kind in (dict, collections.Counter, collections.OrderedDict):
         return ["call", _tagged(kind, limit), [["pairs", _tagged(list(value.items()), limit)]]]
     if kind is collections.defaultdict and value.default_factory in _FACTORIES.values():
@@ -91,11 +105,8 @@ def _rebuilt(tagged: Any) -> Any:
             return array[()] if scalar else array
         case ["class", module, name, identity]:
             return _find_class(module, name, identity)
-        case ["dataclass", kind, names, values]:
-            instance = object.__new__(_rebuilt(kind))
-            for name, value in zip(names, _each(values, _rebuilt), strict=True):
-                object.__setattr__(instance, name, value)
-            return instance
+        case ["dataclass", kind, fields, nested]:
+            return _instance(_rebuilt(kind), fields | {name: _rebuilt(fields[name]) for name in nested})
         case ["call", kind, arguments]:
             return _rebuilt(kind)(*map(_rebuilt, arguments))
         case ["pairs", items]:

@@ -15,8 +15,6 @@ import time
 import warnings
 from typing import Any, NoReturn
 
-import zmq
-
 from unsquint.errors import InputError, RunError
 from unsquint.stream.address import MAX_IPC_PATH
 from unsquint.stream.block import SET_BY_RUNTIME, Block, collects
@@ -43,9 +41,6 @@ class Threads:
     def start(self, plan: Plan, board: Board, *, serves: bool) -> Sockets:
         """Starts every node, and gives the launcher its context."""
         sockets = Sockets(self.network, serves=serves or any(node.serves for node in plan.nodes))
-        zmq.Frame(
-            bytes(zmq.COPY_THRESHOLD), copy=False
-        )  # starts pyzmq's collector, which threads would race to do
         for node in plan.nodes:
             runner = Runner(node, _replica(node.block) if node.replica else node.block, plan, board)
             thread = threading.Thread(target=runner.run, args=(sockets,), name=node.name, daemon=True)

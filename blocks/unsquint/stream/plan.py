@@ -29,6 +29,10 @@ class Bundle:
     width: int
     lanes: dict[int, Lane] = field(default_factory=dict)
 
+    @property
+    def public(self) -> bool:
+        return any(lane.public for lane in self.lanes.values())
+
 
 @dataclass(eq=False)
 class Node:

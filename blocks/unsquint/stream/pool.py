@@ -16,7 +16,7 @@ import numpy as np
 POOL_BYTES = 2**28  # address space: only the pages that are written take memory
 _MAX_SLOTS = 128
 _PAGE = 4096
-_SIZE = struct.Struct("q")
+_SIZE, _PLACE = struct.Struct("q"), struct.Struct("qq")
 
 
 class _Loan(np.ndarray[Any, Any]):
@@ -42,21 +42,23 @@ class Pool:
         return self._readers - 1
 
     def stow(self, parts: list[Any], reader: int) -> list[Any]:
-        """`parts`, with (slot, size) in place of each large one that finds room here."""
-        if all(type(part) is bytes for part in parts):
-            return parts
+        """`parts`, with its place instead of each large array that finds room here."""
         if parts is not self._stowed:  # otherwise this is one more reader of the same frame
             self._stowed, self._placed, self._slots = parts, list(parts), []
-            for index, part in enumerate(parts):
-                if type(part) is not bytes and (slot := self._find_room(len(part))) is not None:
+            for index, part in enumerate(parts[1:], 1):
+                if (slot := self._find_room(len(part))) is not None:
                     self._memory[slot + _PAGE : slot + _PAGE + len(part)] = part
                     self._slots.append(slot)
-                    self._placed[index] = slot, len(part)
+                    self._placed[index] = _PLACE.pack(slot, len(part))
         for slot in self._slots:
             self._memory[slot + _SIZE.size + reader] = 1
         return self._placed
 
-    def borrow(self, slot: int, size: int, reader: int) -> _Loan:
+    def fetch(self, part: Any, reader: int) -> Any:
+        """The bytes of a large array, where they lie."""
+        if len(part) != _PLACE.size:
+            return part
+        slot, size = _PLACE.unpack(part)
         loan = _Loan(size, np.uint8, self._memory, slot + _PAGE)
         loan.memory, loan.flag = self._memory, slot + _SIZE.size + reader
         return loan

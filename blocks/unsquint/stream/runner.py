@@ -13,16 +13,21 @@ from unsquint.errors import InputError
 from unsquint.stream import parcel
 from unsquint.stream.block import END, Block, collects, history
 from unsquint.stream.board import BUSY, FINISHED, FRAMES, HELD, POSITION, WAITING_AT, WORKING_SINCE, Board
-from unsquint.stream.codec import Codec
+from unsquint.stream.codec import Codec, FrameCodec
+from unsquint.stream.compact import CompactCodec
 from unsquint.stream.connection import Connection
 from unsquint.stream.edge import Delivery, Receiver, Sender, Switchboard, next_in
 from unsquint.stream.network import Sockets
-from unsquint.stream.plan import RECORDS, Node, Plan
+from unsquint.stream.plan import RECORDS, Bundle, Node, Plan
 from unsquint.stream.reports import Failed, Finished, Gauges
 
 TICK = 0.1
 """A node looks at all its sockets, and at whether to stop, at least this often between calls of `work`."""
 _MAX_CATCH_UP = 0.05  # a paced source that is further behind gives up the lost time, and sends no burst
+
+
+_Outlet = tuple[int, int, FrameCodec, list[tuple[int, dict[int, Sender]]]]
+"""A port's number, its place in what `work` returns, a codec, and the width and senders of each edge."""
 
 
 class _Halted(BaseException):
@@ -81,27 +86,35 @@ class Runner:
         for port, bundle in node.inputs.items():
             receivers = {}
             for replica, lane in bundle.lanes.items():
-                codec = Codec(lane.frame_type, link, strict=lane.public)
-                receivers[replica] = Receiver(lane, sockets, self.plan.settings, codec)
+                receivers[replica] = Receiver(lane, sockets, self.plan.settings, link)
                 self._receivers.append(receivers[replica])
                 self._connections.append(receivers[replica])
             self._inlets[port] = node.ports.index(port) + 1, bundle.width, receivers
-        self._outlets: list[tuple[int, int, Codec, list[tuple[int, dict[int, Sender]]]]] = []
-        for number, (port, bundles) in enumerate(node.outputs.items(), len(node.inputs) + 1):
-            edges: list[tuple[int, dict[int, Sender]]] = []
-            for bundle in bundles:
-                edges.append((bundle.width, {}))
-                for replica, lane in bundle.lanes.items():
-                    edges[-1][1][replica] = Sender(lane, sockets, self.plan.settings)
-                    self._senders.append(edges[-1][1][replica])
-                    self._connections.append(self._senders[-1])
-            place = list(self.block.outputs or [RECORDS]).index(port)
-            lanes = [lane for bundle in bundles for lane in bundle.lanes.values()]
-            codec = Codec(lanes[0].frame_type, link, lends=not all(lane.pool for lane in lanes))
-            self._outlets.append((number, place, codec, edges))
+        self._outlets: list[_Outlet] = []
+        for port, bundles in node.outputs.items():
+            for public in (False, True):
+                if alike := [bundle for bundle in bundles if bundle.public == public]:
+                    self._outlets.append(self._outlet(port, alike, sockets))
         for connection in self._connections:
             connection.open()
         self._switchboard = Switchboard(self._connections)
+
+    def _outlet(self, port: str, bundles: list[Bundle], sockets: Sockets) -> _Outlet:
+        edges = []
+        for bundle in bundles:
+            senders = {n: Sender(lane, sockets, self.plan.settings) for n, lane in bundle.lanes.items()}
+            edges.append((bundle.width, senders))
+            self._senders += senders.values()
+            self._connections += senders.values()
+        lane, link = self._senders[-1].lane, self.plan.link
+        compact = CompactCodec(lane.frame_type, link, lends=lane.pool is None)
+        place = list(self.block.outputs or [RECORDS]).index(port)
+        return (
+            self.node.ports.index(port) + 1,
+            place,
+            Codec(lane.frame_type, link) if lane.public else compact,
+            edges,
+        )
 
     def _live(self) -> None:
         self.block._take = self._take
@@ -196,7 +209,8 @@ class Runner:
     def _receive(self, number: int, width: int, receivers: dict[int, Receiver], seq: int) -> Delivery:
         receiver = receivers[seq % width]
         if not receiver.queue:
-            receiver.read(wait=True)
+            if receiver.read(wait=True):
+                receiver.read_all()  # now, while this code is in the cache: a kernel will evict it
             if not receiver.queue:
                 self._wait(lambda: bool(receiver.queue), number)
         return receiver.take()

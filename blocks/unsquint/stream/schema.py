@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from unsquint.errors import InputError
 from unsquint.stream.wire import Rejected
 
 Restorer = Callable[[Any], Any]
@@ -29,27 +30,32 @@ def declared_dtypes(frame_type: type) -> tuple[tuple[str, np.dtype[Any] | None],
 
 
 def restorer(hint: Any, strict: bool) -> Restorer:
-    """A function from a decoded value to the type `hint`. If `strict`, it rejects any other type."""
+    """A function from a decoded value to the type `hint`.
+
+    A `strict` one takes JSON and arrays from a peer, and rejects any other type. The other kind takes what
+    a block of the same run sent, and lets pass a value that its annotation does not describe.
+    """
     required = _required(hint)
     if required is not hint:
         present = restorer(required, strict)
         return lambda value: None if value is None else present(value)
     kind = typing.get_origin(hint) or hint
+    untyped: Restorer = _untyped if strict else lambda value: value
     if not isinstance(kind, type):
-        return _untyped
+        return untyped
     if kind in _SCALARS:
         return _scalar(kind, strict)
     if kind is bytes:
-        return _expecting(np.ndarray, "bytes", strict, np.ndarray.tobytes)
+        return _expecting(np.ndarray, "bytes", strict, np.ndarray.tobytes) if strict else bytes
     if issubclass(kind, np.ndarray):
         return _array(_dtype(hint), strict)
     if dataclasses.is_dataclass(kind):
         return _expecting(dict, kind.__name__, strict, lambda values: _builder(kind, strict)(values))
     if issubclass(kind, enum.Enum):
         return kind
-    if issubclass(kind, list | tuple | dict):
+    if issubclass(kind, list | tuple | set | frozenset | dict):
         return _container(kind, typing.get_args(hint), strict)
-    return _untyped
+    return untyped
 
 
 @cache
@@ -78,26 +84,42 @@ def _dtype(hint: Any) -> np.dtype[Any] | None:
 
 @cache
 def _builder(frame_type: type, strict: bool) -> Restorer:
-    hints = _hints(frame_type).items()
-    fields = {name: (_ready_types(hint, strict), restorer(hint, strict)) for name, hint in hints}
+    fields = {name: restorer(hint, strict) for name, hint in _hints(frame_type).items()}
+    if strict:
+        return lambda values: frame_type(**{n: make(values[n]) for n, make in fields.items() if n in values})
+
+    # On a run's own edges most fields arrive as they were, and are not looked at.
+    computed = [field.name for field in dataclasses.fields(frame_type) if not field.init]
+    arrays = [(name, dtype) for name, dtype in declared_dtypes(frame_type) if dtype is not None]
+    others = [(name, fields[name]) for name, hint in _hints(frame_type).items() if not _arrives_whole(hint)]
 
     def build(values: dict[str, Any]) -> Any:
-        arguments = {}
-        for name, (ready, restore) in fields.items():
-            if name in values:
-                value = values[name]
-                arguments[name] = value if type(value) in ready else restore(value)
-        return frame_type(**arguments)
+        for name in computed:
+            values.pop(name, None)
+        for name, dtype in arrays:
+            if getattr(values.get(name), "dtype", dtype) != dtype:
+                values[name] = cast(values[name], dtype, f"{frame_type.__name__}.{name}")
+        for name, make in others:
+            values[name] = make(values[name])
+        return frame_type(**values)
 
     return build
 
 
-def _ready_types(hint: Any, strict: bool) -> set[type]:
-    """The types that need no restoring, which spares most fields a call."""
+def _arrives_whole(hint: Any) -> bool:
     required = _required(hint)
-    kind = typing.get_origin(required) or required
-    ready = {kind} if kind in tuple(_SCALARS) or (kind is np.ndarray and not strict) else set()
-    return ready if required is hint else ready | {type(None)}
+    return (typing.get_origin(required) or required) in (*_SCALARS, np.ndarray, bytes, Any, object)
+
+
+def cast(array: Any, dtype: np.dtype[Any], what: str) -> Any:
+    """A read-only array of the declared dtype, unless it has that already."""
+    if array.dtype == dtype:
+        return array
+    if not np.can_cast(array.dtype, dtype, "same_kind"):
+        raise InputError(f"{what} is declared as {dtype}, but holds {array.dtype}")
+    converted = np.array(array, dtype)
+    converted.flags.writeable = False
+    return converted
 
 
 def _untyped(value: Any) -> Any:
@@ -120,7 +142,7 @@ def _expecting(decoded: type, wanted: str, strict: bool, convert: Restorer) -> R
             return convert(value)
         if strict:
             raise _wrong(value, wanted)
-        return _untyped(value)
+        return value
 
     return restore
 

@@ -93,7 +93,8 @@ class _Envelope(msgspec.Struct):
 
 
 encode_header = msgspec.json.Encoder().encode
-_ON_EDGES = msgspec.json.Decoder(Frame | Credit | Resume | Hello | Refuse | End | Bye | Error)
+OnEdge = Frame | Credit | Resume | Hello | Refuse | End | Bye | Error
+_ON_EDGES = msgspec.json.Decoder(OnEdge)
 _MALFORMED = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 
 
