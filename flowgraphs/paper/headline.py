@@ -20,6 +20,6 @@ for panel, spread in zip(sheet.panels, rates.axes["delay_spread"], strict=True):
         hatch=["//" * (spec == PRINTED_AM) for spec in SPECS],
     )
     panel.bar_label(bars, fmt="%.1f", padding=3)
-    panel.set(xlabel="Share of the digital rate at 10 dB (%)", xlim=(0, 100))
+    panel.set(xlabel="Share of the digital rate at 10 dB (%)", xlim=(0, 104))
     panel.label_outer()
 sheet.save(*(f"{spread}: {shares(rates.select(delay_spread=spread))}" for spread in ("60ps", "1ns")))

@@ -60,10 +60,12 @@ CLUSTER = Cluster(_flags.workers, _flags.scheduler)
 
 
 def clear_example(link):
-    """For illustrations: the first path channel whose four departure angles lie well apart."""
+    """For illustrations: the first path channel whose angles are clear of each other and of endfire."""
     with us.ChannelSource(angle_spread=0, endless=True, **SETTINGS).alone(link) as draw:
         channels = iter(draw, None)
-        return next(each.h for each in channels if np.diff(np.sort(each.mean_sines[0])).min() > 0.25)
+        return next(
+            each.h for each in channels if np.diff(np.sort([-1, *each.mean_sines[0], 1])).min() > 0.15
+        )
 
 
 def family(spec):
@@ -84,7 +86,7 @@ class Sheet:
             raise us.InputError(f"{FOLDER} cannot be made: {error.strerror}; give --out another") from None
         identity = digest(Path(script).read_text("utf-8"), SETTINGS, FRAMES, program_digest())
         self._outputs = Outputs(self._files, Store(FOLDER / "data/figures.store"), identity, _flags.overwrite)
-        self.figure = new_figure(max(6.2, 4.4 * len(titles)), 4.3)
+        self.figure = new_figure(max(6.8, 4.4 * len(titles)), 4.3)
         self.panels = list(self.figure.subplots(1, max(1, len(titles)), squeeze=False)[0])
         for letter, title, panel in zip("abcd", titles, self.panels, strict=False):
             panel.set_title(f"({letter}) {title}", fontsize="medium")
@@ -116,7 +118,7 @@ class Sheet:
             entries = list(self._legend.values()), list(self._legend)
             columns = min(len(self._legend), 3 if len(self.panels) == 1 else 4)
             self.figure.legend(
-                *entries, loc="outside lower center", ncols=columns, frameon=False, handlelength=3
+                *entries, loc="outside lower center", ncols=columns, frameon=False, handlelength=3, fontsize=9
             )
         for file in self._files:
             with self._outputs.file(file) as draft:

@@ -23,7 +23,7 @@ READ = {"snr_db": [-10, 0], "delay_spread": [60e-12], "precoder": ["lce-ssp", "a
         CLEAN.replace('"60ps"', "\u201c60\u00a0ps\u201d").replace("-10", "\u221210").encode(),
         CLEAN.replace("snr_db", "SNR-dB").replace("[-10, 0]", '"-10:0:10"').encode(),
         CLEAN.replace("snr_db", "format = 1\n[grid]\nsnr_db")
-        .replace("precoder", "[more]\nprecoder")
+        .replace("precoder", "[hardware]\nprecoder")
         .encode(),
         CLEAN.replace('["lce-ssp", "am"]', '"lce-ssp, am"').encode(),
     ],
@@ -47,6 +47,8 @@ def test_as_people_save_it(tmp_path, data):
         ('frames = 5\ncarrier = "100 GB"', "line 2: carrier:"),
         ("snr_db = {from = 0, to = 10}", "finite number"),
         ("snr_db = 2024-01-01", "finite number"),
+        ('channel = "CLUSTER"', "did you mean cluster?"),
+        ('channel = ""', "empty value"),
         ("out = 5", "text in quotes"),
         ("format = 2\nframes = 1", "upgrade unsquint"),
     ],

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from unsquint.channel.realizations import BUNDLED, open_file
+from unsquint.channel.realizations import open_file
 from unsquint.errors import RunError
-from unsquint.formats import deepmimo
+from unsquint.formats import BUNDLED, deepmimo
 from unsquint.formats.channel_file import ChannelFile
 from unsquint.frames import Channel
 from unsquint.link import Link

@@ -1,6 +1,5 @@
 """The Dask cluster of a sweep: a local one that it starts and stops, or the user's own."""
 
-import logging
 import os
 import subprocess
 import sys
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from unsquint.errors import InputError, RunError
 from unsquint.parameters import Parameter
-from unsquint.sweep.worker import DASK_CONFIG, LOOPBACK
+from unsquint.sweep.worker import DASK_CONFIG, LOOPBACK, hushed_dask
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -83,7 +82,7 @@ class Cluster:
         import dask
         from distributed import LocalCluster
 
-        self._hush()
+        self._cleanup.enter_context(hushed_dask())
         with dask.config.set(DASK_CONFIG | {"temporary-directory": self._folder}):
             options = {"host": LOOPBACK, "protocol": "tcp://", "dashboard_address": f"{LOOPBACK}:0"}
             local: Any = LocalCluster(
@@ -102,7 +101,7 @@ class Cluster:
 
         if isinstance(scheduler, Client):
             return scheduler
-        self._hush()
+        self._cleanup.enter_context(hushed_dask())
         try:
             with warnings.catch_warnings(action="ignore"):  # a table of every package that differs
                 return self._cleanup.enter_context(
@@ -115,11 +114,6 @@ class Cluster:
                 f"no Dask scheduler answers at {scheduler}; start one with dask scheduler, "
                 "or leave `scheduler` out"
             ) from None
-
-    def _hush(self) -> None:
-        for log in map(logging.getLogger, ("distributed", "tornado")):
-            self._cleanup.callback(log.setLevel, log.level)
-            log.setLevel(logging.CRITICAL)
 
     def _spawn(self, number: int) -> subprocess.Popen[bytes]:
         return subprocess.Popen(

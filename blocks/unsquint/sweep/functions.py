@@ -138,4 +138,4 @@ def _names(code: CodeType) -> list[str]:
 @cache
 def _libraries() -> list[Path]:
     installed = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    return [Path(folder).resolve() for folder in (*installed, Path(__file__).parents[1])]
+    return [path.resolve() for path in (*map(Path, installed), Path(__file__).parents[1])]

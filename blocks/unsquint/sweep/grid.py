@@ -5,7 +5,6 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
-from pathlib import Path
 from typing import Any
 
 from unsquint.errors import InputError, unknown
@@ -80,12 +79,17 @@ def described(settings: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} {shown(name, value)}" for name, value in settings.items())
 
 
+def exists(file: str) -> bool:
+    """False too for text that no file could be named, which `Path.exists` would raise on."""
+    return os.path.exists(os.path.expanduser(file))  # noqa: PTH110, PTH111
+
+
 def _split(name: str, text: str) -> list[str]:
-    if name in _WHOLE or (name == "channel" and os.path.exists(Path(text).expanduser())):  # noqa: PTH110
+    if name in _WHOLE or (name == "channel" and exists(text)):
         return [text]
     items = [item.strip() for item in text.split(",")]
-    if len(items) > 1 and not all(items):
-        raise InputError(f'`{name}` "{text}" has an empty value; join the values by single commas')
+    if not all(items):
+        raise InputError(f'`{name}` "{text}" has an empty value; fill it in, or leave it out')
     return items
 
 

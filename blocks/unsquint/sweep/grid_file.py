@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from unsquint.channel.realizations import BUNDLED, MODELS
+from unsquint.channel.realizations import MODELS
 from unsquint.errors import InputError, unknown
+from unsquint.formats import BUNDLED
 from unsquint.formats.text import read_text
 from unsquint.scenario import SETTINGS
-from unsquint.sweep.grid import values_of
+from unsquint.sweep.grid import exists, values_of
 
 FORMAT = 1
 OPTIONS = ("target_ci", "out", "plot", "store", "workers", "scheduler")
@@ -62,7 +63,9 @@ def _parse(text: str, path: str | os.PathLike[str]) -> dict[str, Any]:
 
 def _flat(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     for key, value in table.items():
-        yield from _flat(value) if isinstance(value, dict) and key not in SETTINGS else [(key, value)]
+        # [channel] and [hardware] are natural titles, though they are settings too.
+        groups = isinstance(value, dict) and (key not in SETTINGS or SETTINGS[key].kind is str)
+        yield from _flat(value) if groups else [(key, value)]
 
 
 def _value(name: str, value: Any, folder: Path) -> Any:
@@ -84,9 +87,12 @@ def _value(name: str, value: Any, folder: Path) -> Any:
     if name not in SETTINGS:
         raise unknown("setting", name, [*SETTINGS, *OPTIONS])
     if name == "channel":
-        whole = isinstance(value, str) and os.path.exists(beside(value))  # noqa: PTH110 (never raises)
-        names = values_of(name, [value] if whole else value)
-        return [each if each in (*MODELS, *BUNDLED) else beside(each) for each in names]
+        whole = isinstance(value, str) and value and exists(beside(value))
+        names, known = values_of(name, [value] if whole else value), (*MODELS, *BUNDLED)
+        for each in names:
+            if each not in known and each == Path(each).stem and not exists(beside(each)):
+                raise unknown("channel", each, known)
+        return [each if each in known else beside(each) for each in names]
     if name == "precoder":
         specs = [spec.strip() for spec in values_of(name, value)[0].split(",")]
         return [beside(spec) if spec.partition(":")[0].endswith(".py") else spec for spec in specs]

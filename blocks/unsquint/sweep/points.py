@@ -16,7 +16,7 @@ from unsquint.sweep.channels import ClientFile
 from unsquint.sweep.digests import digest, program_digest
 from unsquint.sweep.functions import Function
 from unsquint.sweep.grid import described
-from unsquint.sweep.task import OpenScenario, Task, release, with_history
+from unsquint.sweep.task import Task, release, with_history
 
 _SOURCE = ("channel", "axes", "variable")
 
@@ -72,7 +72,7 @@ class Planner:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             try:
-                scenario = OpenScenario(file.opened if file else None, fixed | place)
+                scenario = Scenario(file.opened if file else None, **fixed | place)
                 source = scenario.source()
                 for block in (source, scenario.estimator(), scenario.array()):
                     block.bind(scenario.link, scenario.seed)

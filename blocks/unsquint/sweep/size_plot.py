@@ -28,6 +28,8 @@ def size_figure(result: SizeResult) -> "Figure":
     counts = sorted({row["ttds"] for row in tried})
     for number, count in enumerate(counts):
         colour = colormaps["viridis"](0.9 * number / max(1, len(counts) - 1))
+        fitted = any(row["max_delay"] for row in tried if row["ttds"] == count)
+        label = f"{count} line{'s' * (count > 1)} a chain" if fitted else "no lines"
         for complete in (False, True):
             rows = [row for row in tried if (row["ttds"], row["complete"]) == (count, complete)]
             panel.plot(
@@ -37,7 +39,7 @@ def size_figure(result: SizeResult) -> "Figure":
                 color=colour,
                 markersize=4.5,
                 fillstyle="full" if complete else "none",
-                label=f"{count} line{'s' * (count > 1)} a chain" if complete else None,
+                label=label if complete else None,
             )
     if not all(row["complete"] for row in result.rows):
         panel.plot([], [], "o", color="0.4", markersize=4.5, fillstyle="none", label="dropped early")

@@ -8,9 +8,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
-from typing import Any, TypeVar
+from typing import Any
 
-from unsquint.channel.source import ChannelSource
 from unsquint.errors import InputError, RunError, UnsquintWarning
 from unsquint.formats.channel_file import ChannelFile
 from unsquint.metrics.sink import RateSink
@@ -19,22 +18,7 @@ from unsquint.stream import Block
 from unsquint.sweep.functions import Function
 from unsquint.sweep.store import Measured
 
-_B = TypeVar("_B", bound=Block)
 _this_thread = threading.local()
-
-
-class OpenScenario(Scenario):
-    """A scenario whose channel file is open already."""
-
-    def __init__(self, file: ChannelFile | None, settings: dict[str, Any]) -> None:
-        self._file = file
-        super().__init__(**settings)
-
-    def _make(self, block: type[_B], **more: Any) -> _B:
-        made = super()._make(block, **more)
-        if isinstance(made, ChannelSource):
-            made.file = self._file
-        return made
 
 
 @dataclass(frozen=True)
@@ -85,7 +69,7 @@ def work(task: Task) -> Outcome:
 
 
 def _measure(task: Task, specs: dict[str, str]) -> tuple[dict[str, list[Measured]], float]:
-    scenario = OpenScenario(task.file, task.settings | {"precoder": list(dict.fromkeys(specs.values()))})
+    scenario = Scenario(task.file, **task.settings | {"precoder": list(dict.fromkeys(specs.values()))})
     measured: dict[str, list[Measured]] = {spec: [] for spec in specs}
     with ExitStack() as running:
 
@@ -130,5 +114,5 @@ def _settle_in() -> None:
         else:
             show(message, *more, **named)
 
-    warnings.showwarning = route  # type: ignore[assignment]
+    warnings.showwarning = route
     warnings.simplefilter("always", UnsquintWarning)

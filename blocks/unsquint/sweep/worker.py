@@ -10,6 +10,8 @@ import queue
 import shutil
 import sys
 import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 LOOPBACK = "127.0.0.1"
@@ -21,6 +23,17 @@ DASK_CONFIG: dict[str, Any] = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "1s",
 }
+
+
+@contextmanager
+def hushed_dask() -> Iterator[None]:
+    """Every failure reaches the user as an error of its own, so Dask's log would only repeat it at length."""
+    logs = map(logging.getLogger, ("distributed", "distributed.client", "tornado", "tornado.application"))
+    with ExitStack() as levels:
+        for log in logs:
+            levels.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL)
+        yield
 
 
 def _follow_client(folder: str, addresses: queue.SimpleQueue[str]) -> None:
@@ -36,16 +49,16 @@ async def _serve(folder: str, addresses: queue.SimpleQueue[str]) -> None:
 
     import unsquint.sweep.task  # noqa: F401 (while the scheduler starts)
 
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     dask.config.set(DASK_CONFIG)
     places: dict[str, Any] = {
         "host": LOOPBACK,
         "dashboard_address": f"{LOOPBACK}:0",
         "local_directory": folder,
     }
-    async with Worker(addresses.get(), nthreads=1, memory_limit=0, dashboard=False, **places) as worker:
-        worker.http_server.stop()
-        await worker.finished()
+    with hushed_dask():
+        async with Worker(addresses.get(), nthreads=1, memory_limit=0, dashboard=False, **places) as worker:
+            worker.http_server.stop()
+            await worker.finished()
 
 
 def main(folder: str, number: str) -> None:
