@@ -1,4 +1,4 @@
-"""Runs the scripts in flowgraphs/, and the examples of the README and of the pages whose examples stand alone."""
+"""Runs flowgraphs/, and the examples of the README and of the pages whose examples stand alone."""
 
 import re
 import shlex

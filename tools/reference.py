@@ -10,11 +10,13 @@ from unsquint.parameters import Parameter, parameters
 from unsquint.precoding.registry import BUILT_IN
 
 PAGE = Path(__file__).parents[1] / "docs" / "blocks.md"
+FOLDERS = ("channel", "csi", "precoding", "array", "metrics", "formats", "sdr")
 OPENING = """# Block reference
 
-`tools/reference.py` generates this page from the code. A quantity is a number in its unit, or text such as `"60ps"`.
-The flags of `unsquint run` are the names of the link's fields and of the five blocks' parameters, with dashes; the
-estimator's `error_db`, `bits` and `lag` take the prefix `csi-`. Every block also has `name`, `seed` and `workers`.
+`tools/reference.py` generates this page from the code. A quantity is a number in its unit, or text such as
+`"60ps"`. The flags of `unsquint run` are the names of the link's fields and of the five blocks' parameters,
+with dashes; the estimator's `error_db`, `bits` and `lag` take the prefix `csi-`. Every block also has `name`,
+`seed` and `workers`.
 """
 
 
@@ -29,23 +31,33 @@ def table(declared: Iterable[Parameter], title: str) -> Iterator[str]:
         yield "\n".join([f"| {title} | Unit | Default | Meaning |", "|---|---|---|---|", *rows]) + "\n"
 
 
+def block_section(block: type[us.Block]) -> Iterator[str]:
+    yield f"## {block.__name__}\n\n{inspect.getdoc(block)}\n"
+    sides = [
+        f"{side}: "
+        + ", ".join(f"`{name}` ({port.frame_type.__name__})" for name, port in ports.items())
+        + "."
+        for side, ports in (("In", block.inputs), ("Out", block.outputs))
+        if ports
+    ]
+    if sides:
+        yield " ".join(sides) + "\n"
+    own = (each for name, each in parameters(block).items() if name not in parameters(us.Block))
+    yield from table(own, "Parameter")
+
+
 def sections() -> Iterator[str]:
     yield OPENING
     yield f"## Link\n\n{inspect.getdoc(us.Link)}\n"
     yield from table(parameters(us.Link).values(), "Field")
-    exported = [getattr(us, name) for names in us._HOMES.values() for name in names]
-    for block in exported:
-        if inspect.isclass(block) and issubclass(block, us.Block) and block is not us.Block:
-            yield f"## {block.__name__}\n\n{inspect.getdoc(block)}\n"
-            sides = {"In": block.inputs, "Out": block.outputs}
-            ports = {
-                side: ", ".join(f"`{name}` ({port.frame_type.__name__})" for name, port in each.items())
-                for side, each in sides.items()
-            }
-            yield " ".join(f"{side}: {text}." for side, text in ports.items() if text) + "\n"
-            yield from table(
-                (p for name, p in parameters(block).items() if name not in parameters(us.Block)), "Parameter"
-            )
+    exported = [getattr(us, name) for name in us.__all__]
+    blocks = [
+        each
+        for each in exported
+        if inspect.isclass(each) and issubclass(each, us.Block) and each is not us.Block
+    ]
+    for block in sorted(blocks, key=lambda block: FOLDERS.index(block.__module__.split(".")[1])):
+        yield from block_section(block)
     yield "## Precoder specs\n\nA spec is `name[:option=value...]`.\n"
     for name, algorithm in BUILT_IN.items():
         yield f"### `{name}`\n\n{inspect.getdoc(algorithm)}\n"

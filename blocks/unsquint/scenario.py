@@ -109,8 +109,8 @@ class Scenario:
 class Comparison:
     """The five blocks, with a precoder, an array and a sink for each spec, all on the same channels."""
 
-    def __init__(self, scenario: Scenario, workers: int = 1) -> None:
-        self.graph = Flowgraph(scenario.link, scenario.seed)
+    def __init__(self, scenario: Scenario, workers: int = 1, **network: Any) -> None:
+        self.graph = Flowgraph(scenario.link, scenario.seed, **network)
         self.source, estimator = scenario.source(), scenario.estimator()
         self.precoders = {spec: scenario.precoder(spec, workers=workers) for spec in scenario.specs}
         self.sinks = {spec: RateSink() for spec in scenario.specs}

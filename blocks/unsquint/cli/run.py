@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from unsquint.cli.parser import Parser
+from unsquint.cli.parser import Parser, given
 from unsquint.cli.report import print_json, print_report
 from unsquint.cli.scenario import declare_settings, read_scenario
 from unsquint.cli.terminal import progress
@@ -13,14 +13,17 @@ from unsquint.errors import InputError
 from unsquint.metrics.figures import check_picture
 from unsquint.metrics.result_file import ResultFile
 from unsquint.metrics.results import RateResult
+from unsquint.parameters import parameters
 from unsquint.scenario import Comparison, Scenario
 from unsquint.stream import Block
+from unsquint.stream.network import Network
 
 EXAMPLES = (
     "unsquint run --channel etoile --normalize --precoder phase-only,lce-ssp,rate-max --plot paris.png",
     "unsquint run --precoder lce-ssp,rate-max --max-delay 508ps --delay-step 4ps --phase-bits 3",
     "unsquint run --channel drive.mat --precoder rate-max,mine.py --csi-error-db 0 --denoise --json",
 )
+_TAP_ACCESS = {name: parameters(Network)[name] for name in ("key", "insecure")}
 
 
 def configure(parser: Parser) -> None:
@@ -47,11 +50,15 @@ def configure(parser: Parser) -> None:
     running.add_argument("--workers", metavar="N", default=1, help="replicas of each precoder")
     running.add_argument("--restarts", metavar="N", default=0, help="killed processes that may be replaced")
     running.add_argument("--monitor", metavar="ADDRESS", help="open a tap for unsquint probe")
+    parser.declare("running", _TAP_ACCESS.values())
 
 
 def execute(arguments: argparse.Namespace) -> None:
     scenario = read_scenario(arguments)
-    comparison = Comparison(scenario, arguments.workers)
+    access = given(arguments, _TAP_ACCESS)
+    if access and not arguments.monitor:
+        raise InputError(f"`{min(access)}` guards the tap; give `monitor` too, or leave it out")
+    comparison = Comparison(scenario, arguments.workers, **access)
     _check_outputs(arguments)
     _add_writers(comparison, scenario, arguments)
     try:

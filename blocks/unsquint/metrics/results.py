@@ -139,7 +139,7 @@ class RateResult:
 
     @property
     def design_ms(self) -> float:
-        """The median time of a design, on the wall clock."""
+        """The median processor time of a design."""
         return float(np.median(self._design_ms)) if self.frames else 0.0
 
     @property
