@@ -148,6 +148,24 @@ def test_the_hooks_run_in_order_and_in_the_right_process(placement):
     assert 1 in sink.values[0]["blas"]
 
 
+def test_a_file_that_a_block_holds_gets_each_line_once(placement, tmp_path):
+    class Log(Block):
+        given = Input(Vector)
+
+        def prepare(self):
+            self.file = (tmp_path / "log").open("w")
+            self.file.write("x\n")
+
+        def work(self, given):
+            self.file.write(f"{given.x[0]}\n")
+
+        def finish(self):
+            self.file.close()
+
+    chain(Count(2), Log()).run(placement)
+    assert (tmp_path / "log").read_text() == "x\n0.0\n1.0\n"
+
+
 def test_a_slow_sink_holds_the_source_back(placement):
     class Clocked(Count):
         def work(self):

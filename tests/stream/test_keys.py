@@ -48,7 +48,7 @@ def test_without_a_listed_key_nothing_can_be_read(keys, monkeypatch):
         chain(f"{cable.address}#sounder", sink, key=keys["array"]).run()
         join()
     assert sink.values == list(range(20))
-    assert "its key is missing or not allowed" in said[0]
+    assert "turned a connection away: it has no listed key" in said[0]
     assert len(cable.carried) > 2000
     assert b"Vector" not in cable.carried
 

@@ -1,5 +1,6 @@
 """The runtime: its cost for a frame, what replicas gain, and a soak."""
 
+import itertools
 import os
 import statistics
 import threading
@@ -12,6 +13,7 @@ import zmq
 import unsquint as us
 
 SOAK_FRAMES = 100_000
+SOAK_LINK = us.Link(tx_antennas=64, subcarriers=32)  # the smallest whose channels are sent without a copy
 HOPS = 4
 
 
@@ -25,6 +27,18 @@ class Repeat(us.Block):
 
     def work(self):
         return self.payload if self.frame < self.frames else us.END
+
+
+class Replay(us.Block):
+    out = us.Output(us.Channel)
+    frames: int
+
+    def prepare(self):
+        with us.ChannelSource().alone(self.link) as draw:
+            self.channels = [draw() for _ in range(20)]
+
+    def work(self):
+        return self.channels[self.frame % 20] if self.frame < self.frames else us.END
 
 
 class Pass(us.Block):
@@ -67,8 +81,8 @@ class Fingerprint(us.Block):
         self.frames, self.value = self.frames + 1, hash((self.value, record))
 
 
-def link_graph(frames, precoder, *sinks):
-    source, array, graph = us.ChannelSource(frames=frames), us.ArrayEmulator(), us.Flowgraph(us.Link())
+def link_graph(link, frames, precoder, *sinks):
+    source, array, graph = us.ChannelSource(frames=frames), us.ArrayEmulator(), us.Flowgraph(link)
     graph.connect(source, us.CsiEstimator(), precoder, array.weights)
     graph.connect(source, array.channel)
     for sink in sinks:
@@ -126,26 +140,36 @@ def overhead(frames, rounds):
             print(f"| {label} | {kind} | {seconds * 1e6:.0f} | {seconds / medians[0]:.1f} |")
 
 
-def replicas(seconds, rounds):
-    def speed(spec, frames, workers, placement):
-        clock = Clock()
-        link_graph(frames, us.Precoder(spec, workers=workers), clock)[0].run(placement)
-        return clock.frames_per_second
+def speed(spec, frames, workers, placement, whole):
+    clock, precoder = Clock(), us.Precoder(spec, workers=workers)
+    if whole:
+        graph = link_graph(us.Link(), frames, precoder, clock)[0]
+    else:
+        graph = us.Flowgraph(us.Link())
+        graph.connect(Replay(frames), precoder, clock)
+    graph.run(placement)
+    return clock.frames_per_second
 
-    print("\n| Precoder | Placement | One worker, frames/s | Two | Ratio (range) | At least |")
+
+def replicas(seconds, rounds):
+    """In the whole link the other blocks need the cores too, which bounds the gain on a small machine."""
+    print("\n| Precoder | Graph | Placement | One worker, frames/s | Two | Ratio (range); target 1.6 |")
     print("|---|---|---|---|---|---|")
     for spec in "am", "e-ssp":
-        frames = max(20, int(seconds * speed(spec, 20, 1, "threads")))
-        for placement in "threads", "processes":
-            runs = [[speed(spec, frames * n, n, placement) for n in (1, 2)] for _ in range(rounds)]
+        frames = max(20, int(seconds * speed(spec, 20, 1, "threads", whole=True)))
+        for whole, placement in itertools.product((False, True), ("threads", "processes")):
+            runs = [[speed(spec, frames * n, n, placement, whole) for n in (1, 2)] for _ in range(rounds)]
             one, two = np.median(runs, axis=0)
             ratios = [pair[1] / pair[0] for pair in runs]
             spread = f"{statistics.median(ratios):.2f} ({min(ratios):.2f}-{max(ratios):.2f})"
-            print(f"| `{spec}` | {placement} | {one:.0f} | {two:.0f} | {spread} | 1.6 |")
+            graph = "whole link" if whole else "precoder on stored channels"
+            print(f"| `{spec}` | {graph} | {placement} | {one:.0f} | {two:.0f} | {spread} |")
 
 
 def soak(frames):
-    print("\n| Soak | Frames made | Arrived | Same, in order | MB after 10% | 50% | 100% | Frames/s |")
+    print(
+        "\n| Soak, 64 antennas and 32 subcarriers | Frames made | Arrived | Same, in order | MB after 10% | 50% | 100% | Frames/s |"
+    )
     print("|---|---|---|---|---|---|---|---|")
     for placement in "threads", "processes":
         print(soak_row(frames, placement))
@@ -154,7 +178,7 @@ def soak(frames):
 def soak_row(frames, placement):
     """RateSink keeps each frame's results by design, so the soak has a sink that keeps none."""
     made, arrived, sizes, times = Fingerprint(), Fingerprint(), [], []
-    graph, source = link_graph(frames, us.Precoder("lce-ssp"), arrived)
+    graph, source = link_graph(SOAK_LINK, frames, us.Precoder("lce-ssp"), arrived)
     graph.connect(source, made)
     marks = {frames // 10, frames // 2, frames - 100}  # at the very last frame, blocks have begun to exit
 
@@ -173,5 +197,5 @@ def soak_row(frames, placement):
 
 def main(quick: bool) -> None:
     overhead(frames=500 if quick else 5000, rounds=1 if quick else 5)
-    replicas(seconds=0.3 if quick else 1.5, rounds=1 if quick else 5)
+    replicas(seconds=0.3 if quick else 1.5, rounds=1 if quick else 3)
     soak(2000 if quick else SOAK_FRAMES)

@@ -215,9 +215,7 @@ class Connection:
             event, descriptor = report["event"], int(report["value"])
             if event == zmq.EVENT_ACCEPTED:
                 self._accepted[descriptor] = False
-            elif event & _FAILED and self._routes:
-                self._log("turned a connection away: its key is missing or not allowed, or it is not ZeroMQ")
-            elif event & _FAILED and self.peer is None:
+            elif event & _FAILED and self.peer is None and not self._routes:
                 raise Refused(
                     f"{self} was turned away; give both ends a `key` or neither, "
                     "and copy this machine's public key beside the other's secret one"
@@ -228,7 +226,8 @@ class Connection:
                 self._dialled = self._line_up = True
             elif event == zmq.EVENT_DISCONNECTED:
                 if self._accepted.pop(descriptor, True) is False:
-                    self._log("turned a connection away: it said no hello, or sent a message too large")
+                    why = "has no listed key, " * (self.network.keys is not None)
+                    self._log(f"turned a connection away: it {why}said no hello, or sent too large a message")
                 self._line_up = False
                 if self.connected and (descriptor == self._descriptor or not self._routes):
                     self._lose()

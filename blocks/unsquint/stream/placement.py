@@ -4,6 +4,7 @@ import contextlib
 import copy
 import ctypes
 import gc
+import io
 import math
 import os
 import shutil
@@ -108,7 +109,7 @@ class Processes:
         return Sockets(self.network, serves=serves)
 
     def fork(self, node: Node) -> None:
-        _flush()
+        _flush(node.block)
         launcher = os.getpid()
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)  # until the child has its handlers
         try:
@@ -176,7 +177,7 @@ class Processes:
             signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
             _forward(runner)
             runner.run(sockets)
-            _flush()
+            _flush(node.block)
             sockets.close()
             if node.block.stopping and not self._board.rows[node.index][FINISHED]:
                 signal.signal(signal.SIGTERM, signal.SIG_DFL)
@@ -219,7 +220,9 @@ def _forward(runner: Runner) -> None:
         runner.after_stop = lambda: runner.report(State(runner.node.index, attributes.changes()))
 
 
-def _flush() -> None:
-    for stream in (sys.stdout, sys.stderr):
+def _flush(block: Block) -> None:
+    """What is buffered at a fork would be written twice, and what is buffered at a child's exit never."""
+    files = [value for value in vars(block).values() if isinstance(value, io.IOBase)]
+    for stream in (sys.stdout, sys.stderr, *files):
         with contextlib.suppress(AttributeError, OSError, ValueError):
             stream.flush()

@@ -59,7 +59,7 @@ class BlockTraceback(Exception):
 def explained(name: str, error: BaseException, frame: int | None = None) -> Exception:
     """The error as the user gets it: one line, with the block's name and the cause."""
     cause = " ".join(str(error).split())
-    at_frame = "" if frame is None else f" on frame {frame}"
+    at_frame = "" if frame is None or f"frame {frame}" in cause else f" on frame {frame}"
     if isinstance(error, InputError | RunError):
         named = cause if name.partition("[")[0] in cause else f"{name}{at_frame}: {cause}"
         return (InputError if isinstance(error, InputError) else RunError)(named)
