@@ -1,7 +1,7 @@
 """16-QAM OFDM across 10 GHz, with and without delay lines. Draws constellations.png."""
 
 import unsquint as us
-from unsquint.metrics.evm_plot import plot_constellations
+from unsquint.sdr.ofdm.plot import plot_constellations
 
 link = us.Link(streams=1, rf_chains=1, snr_db=-5)
 waveform = us.Ofdm("16qam")

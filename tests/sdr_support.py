@@ -27,15 +27,22 @@ from unsquint.sdr.samples import Samples
 DATA = Path(__file__).parent / "data" / "sdr"
 CAPTURES = json.loads((DATA / "gnuradio-wire.json").read_text())
 SYSTEM_PYTHON = "/usr/bin/python3"
-WAIT = 60  # seconds after which something that should happen at once has surely failed
+WAIT = 200  # seconds after which a wait has surely failed, even if kernels had to be compiled first
 SMALL = Link(tx_antennas=32, rx_antennas=2, ttds=4, subcarriers=64)
 SISO = Link(tx_antennas=1, rx_antennas=1)
+
+
+_given_ports = set()
 
 
 def free_address():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+        port = probe.getsockname()[1]
+    if port in _given_ports:
+        return free_address()
+    _given_ports.add(port)
+    return f"tcp://127.0.0.1:{port}"
 
 
 def noise(*shape, seed=0):

@@ -134,6 +134,21 @@ def test_a_file_reaches_a_late_and_slow_peer_to_its_last_sample():
     np.testing.assert_allclose(np.abs(rest[-len(X) :]), np.abs(X), atol=1e-4)
 
 
+def test_a_stalled_receiver_holds_the_sender_back_within_100_mib():
+    source, sink, frame, taken = free_address(), free_address(), bytes(2**20), 0
+    with peer(zmq.PUSH, source, True, sndhwm=1) as sender, ThreadPoolExecutor() as pool:
+        running = pool.submit(status, "--input", source, "--output", sink, "--idle", "0.2s", *FLAT)
+        with peer(zmq.PULL, sink, False, rcvhwm=1) as receiver:
+            sender.send(frame)
+            receiver.poll()
+            while taken < 200 and sender.poll(500, zmq.POLLOUT):
+                sender.send(frame)
+                taken += 1
+            receive_samples(receiver, (taken + 1) * len(frame) // 8)
+            assert running.result() == 0
+    assert taken < 100
+
+
 def test_measured_channels_steer_a_live_link_whose_tags_and_reports_come_out():
     csi, source, sink, reports = (free_address() for _ in range(4))
     (channel,), tag = channels(SMALL), Tag.of(1007, "rx_time", (5, 0.25))

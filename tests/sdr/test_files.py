@@ -1,5 +1,6 @@
 import hashlib
 import json
+import resource
 import tarfile
 import tracemalloc
 import zipfile
@@ -9,7 +10,7 @@ import pytest
 import sigmf
 
 from sdr_support import SMALL, noise
-from unsquint.errors import InputError, UnsquintWarning
+from unsquint.errors import InputError, RunError, UnsquintWarning
 from unsquint.sdr.files.sink import IqFileSink
 from unsquint.sdr.files.source import IqFileSource
 from unsquint.sdr.samples import Samples
@@ -180,3 +181,14 @@ def test_an_old_recording_is_kept_unless_told_and_until_samples_come(tmp_path):
     with pytest.warns(UnsquintWarning, match="no samples came"):
         write(tmp_path / "x.sigmf-meta", overwrite=True)
     assert (tmp_path / "x.sigmf-data").read_text() == "old"
+
+
+def test_a_full_disk_keeps_the_whole_frames_before_it(tmp_path):
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100 * X.nbytes + 5, usual[1]))
+    try:
+        with pytest.raises(RunError, match=f"first {100 * X.nbytes:,} bytes are kept"):
+            write(tmp_path / "x.sigmf-meta", *(Samples(X, 1000 * n) for n in range(101)))
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert np.array_equal(read(tmp_path / "x.sigmf-meta"), np.tile(X, (100, 1)))

@@ -215,6 +215,12 @@ def test_level_and_noise_are_as_the_model_says(inputs, combiner, outputs):
     assert summary["output_snr_db"] == pytest.approx(model, abs=0.1)
 
 
+def test_a_signal_far_below_the_noise_does_not_raise_the_output_without_bound():
+    y, summary = passed(noise(20_000, 1), SISO, [precoded(rays(SISO, [1e-5], [0]), SISO)])
+    assert summary["output_snr_db"] == pytest.approx(-90, abs=0.01)
+    assert power_db(y) == pytest.approx(10, abs=0.2)
+
+
 def test_the_snr_can_be_set_at_the_output():
     y, _ = passed(
         np.zeros((50_000, 1), np.complex64), ONE, [precoded(channels(ONE)[0], ONE)], snr_at="output"

@@ -6,13 +6,13 @@ import pytest
 from sdr_support import SISO, SMALL, channels, noise, precoded, rays
 from unsquint.errors import InputError
 from unsquint.link import Link
-from unsquint.metrics.evm import model_sinr_db
-from unsquint.metrics.evm_plot import plot_constellations
-from unsquint.metrics.evm_sink import EvmSink
 from unsquint.sdr.iq_link import IqLink
+from unsquint.sdr.ofdm.evm import model_sinr_db
 from unsquint.sdr.ofdm.modem import Ofdm
+from unsquint.sdr.ofdm.plot import plot_constellations
 from unsquint.sdr.ofdm.qam import BITS, constellation, decide
 from unsquint.sdr.ofdm.receiver import OfdmReceiver
+from unsquint.sdr.ofdm.sink import EvmSink
 from unsquint.sdr.ofdm.transmitter import OfdmTransmitter
 from unsquint.sdr.samples import Samples
 

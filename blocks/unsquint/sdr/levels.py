@@ -14,6 +14,8 @@ from unsquint.sdr.direction import State
 from unsquint.sdr.tap_filter import TapFilter
 from unsquint.sdr.tone_filter import ToneFilter
 
+_LOUDEST_NOISE = 10  # times the input's level; a weaker signal gives way, or the output would have no bound
+
 
 @dataclass(frozen=True)
 class Levels:
@@ -39,7 +41,8 @@ class Levels:
 
     def state(self, matrices: Array, link: Link) -> State:
         gain = self.gain(matrices) or 1.0  # an outage has only noise
-        scale = 1 / math.sqrt(gain) if self.unit_gain else 1.0
         variance = gain / 10 ** (link.snr_db / 10) if self.snr_at_output else 1 / link.stream_snr
+        noisy = variance / _LOUDEST_NOISE if self.noise else 0.0
+        scale = 1 / math.sqrt(max(gain, noisy)) if self.unit_gain else 1.0
         deviation = scale * math.sqrt(self.signal_power * variance) if self.noise else 0.0
         return State((ToneFilter if self.symbols else TapFilter)(matrices * scale), deviation)

@@ -27,19 +27,27 @@ class TapFilter:
 
     def __call__(self, past: Complex, x: Complex) -> Complex:
         y = np.empty((len(x), self._spectrum.shape[1]), np.complex64)
-        _convolve(self._spectrum, self._twiddles, past.reshape(-1), x.reshape(-1), y.reshape(-1))
+        tile = np.empty((_TILE, LANES), np.complex64)
+        # Samples are moved as single words.
+        words = (each.reshape(-1).view(np.uint64) for each in (past, x, y, tile))
+        _convolve(self._spectrum, self._twiddles, tile, *words)
         return y
 
 
 @kernel
-def _convolve(spectrum: Array, twiddles: Array, past: Array, x: Array, y: Array) -> None:
+def _convolve(
+    spectrum: Array, twiddles: Array, tile: Array, past: Array, x: Array, y: Array, words: Array
+) -> None:
+    """`words` is the memory of `tile`."""
     size, outputs, inputs = spectrum.shape
     memory = len(past) // inputs
     step = size - memory
     sent, heard = bank(size * inputs, np.complex64), bank(size * outputs, np.complex64)
-    tile = np.empty((_TILE, LANES), np.complex64)
     for start in range(0, len(x) // inputs, LANES * step):
-        _gather(past, x, (start - memory) * inputs, step * inputs, tile, sent, size * inputs)
+        for slot in range(0, size * inputs, _TILE):
+            _gather(past, x, (start - memory) * inputs + slot, step * inputs, words)
+            for i in range(_TILE):
+                put(sent, slot + i, load(tile, (i, 0)))
         _forward(sent, twiddles, inputs)
         for k in range(size):
             for r in range(outputs):
@@ -48,38 +56,33 @@ def _convolve(spectrum: Array, twiddles: Array, past: Array, x: Array, y: Array)
                     total = fma(get(sent, k * inputs + s), spectrum[k, r, s], total)
                 put(heard, k * outputs + r, total)
         _inverse(heard, twiddles, outputs)
-        _scatter(heard, memory * outputs, step * outputs, tile, y[start * outputs :])
+        for slot in range(0, step * outputs, _TILE):
+            count = min(_TILE, step * outputs - slot)
+            for i in range(count):
+                store(tile, (i, 0), get(heard, memory * outputs + slot + i))
+            _scatter(words, count, start * outputs + slot, step * outputs, y)
 
 
 @kernel
-def _gather(past: Array, x: Array, first: int, step: int, tile: Array, values: Array, slots: int) -> None:
-    """Lane b gets x from first + b · step on. Before x comes `past`, and after it zeros."""
-    words, places = x.view(np.uint64), tile.view(np.uint64)
-    for slot in range(0, slots, _TILE):
-        for b in range(LANES):
-            at = first + b * step + slot
-            if 0 <= at <= len(x) - _TILE:
-                for i in range(_TILE):
-                    places[i, b] = words[np.uint64(at + i)]
-            else:
-                for i in range(_TILE):
-                    tile[i, b] = past[at + i] if at + i < 0 else x[at + i] if at + i < len(x) else 0
-        for i in range(_TILE):
-            put(values, slot + i, load(tile, (i, 0)))
+def _gather(past: Array, x: Array, first: int, step: int, words: Array) -> None:
+    """Lane b of a tile gets x from first + b · step on. Before x comes `past`, and after it zeros."""
+    for b in range(LANES):
+        at = first + b * step
+        if 0 <= at <= len(x) - _TILE:
+            for i in range(_TILE):
+                words[np.uint64(i * LANES + b)] = x[np.uint64(at + i)]  # unsigned spares the test for < 0
+        else:
+            for n in range(at, at + _TILE):
+                words[(n - at) * LANES + b] = past[n] if n < 0 else x[n] if n < len(x) else np.uint64(0)
 
 
 @kernel
-def _scatter(values: Array, first: int, step: int, tile: Array, y: Array) -> None:
-    """Lane b, from slot `first` on, goes to y from b · step on, as far as y reaches."""
-    words, places = tile.view(np.uint64), y.view(np.uint64)
-    for slot in range(0, step, _TILE):
-        count = min(_TILE, step - slot)
-        for i in range(count):
-            store(tile, (i, 0), get(values, first + slot + i))
-        for b in range(LANES):
-            at = b * step + slot
-            for i in range(min(count, len(y) - at)):
-                places[np.uint64(at + i)] = words[i, b]
+def _scatter(words: Array, count: int, first: int, step: int, y: Array) -> None:
+    """Lane b of a tile's first `count` slots goes to y from first + b · step on, as far as y reaches."""
+    for b in range(LANES):
+        at = first + b * step
+        for i in range(min(count, len(y) - at)):
+            y[np.uint64(at + i)] = words[np.uint64(i * LANES + b)]
 
 
 @kernel

@@ -8,13 +8,14 @@ import numpy as np
 from unsquint.frames import Channel, Complex
 from unsquint.parameters import parameter
 from unsquint.sdr.complaints import Complaints
-from unsquint.sdr.endpoint import INSECURE, RECEIVING, STREAM_OPTIONS, Endpoint
+from unsquint.sdr.endpoint import RECEIVING
+from unsquint.sdr.gr.end import GnuRadioEnd
 from unsquint.sdr.gr.stream import StreamReader
-from unsquint.stream import END, Block, Output
+from unsquint.stream import END, Output
 from unsquint.stream.block import Signal
 
 
-class GnuRadioChannelSource(Block):
+class GnuRadioChannelSource(GnuRadioEnd):
     """Takes the place of `ChannelSource`: each vector from a stock ZMQ sink is one frequency response.
 
     A vector holds K·N_R·N_T complex64 in the order (subcarrier, rx, tx), the last running fastest.
@@ -23,26 +24,16 @@ class GnuRadioChannelSource(Block):
 
     output = Output(Channel)
 
-    address: str = parameter(doc="such as tcp://127.0.0.1:5559,sub,key=csi")
+    patterns = RECEIVING
+
     frames: int | None = parameter(None, minimum=1, doc="end after this many")
     normalize: bool = parameter(False, doc="scale each response to a mean entry power of 1")
-    insecure: bool = parameter(False, doc=INSECURE)
-
-    @property
-    def memory(self) -> None:
-        return None
-
-    def prepare(self) -> None:
-        self._endpoint = Endpoint.parse(self.address, RECEIVING, STREAM_OPTIONS, exposed=self.insecure)
-        self._endpoint.check_free()
-        self._reader: StreamReader | None = None
 
     def start(self) -> None:
         self._reader = StreamReader(self._endpoint, math.prod(self.link.channel_shape))
         self._vectors, self._complaints = deque[Complex](), Complaints()
 
     def work(self) -> Channel | Signal | None:
-        assert self._reader is not None
         if self.frame == self.frames:
             return END
         if not self._vectors:
@@ -57,5 +48,4 @@ class GnuRadioChannelSource(Block):
         return Channel((h / np.float64(math.sqrt(power))).astype(np.complex64) if self.normalize else h)
 
     def stop(self) -> None:
-        if self._reader:
-            self._reader.close()
+        self._reader.close()

@@ -3,15 +3,16 @@
 import time
 
 from unsquint.parameters import parameter
-from unsquint.sdr.endpoint import INSECURE, RECEIVING, STREAM_OPTIONS, Endpoint
+from unsquint.sdr.endpoint import RECEIVING
+from unsquint.sdr.gr.end import GnuRadioEnd
 from unsquint.sdr.gr.stream import StreamReader
 from unsquint.sdr.gr.tags import pack, unpack
 from unsquint.sdr.samples import Samples
-from unsquint.stream import END, Block, Output
+from unsquint.stream import END, Output
 from unsquint.stream.block import Signal
 
 
-class GnuRadioSource(Block):
+class GnuRadioSource(GnuRadioEnd):
     """Receives complex64 from a stock ZMQ PUSH, PUB or REP Sink.
 
     The address takes options after commas: pull (the default), sub or req; key=TEXT; tags; pdu; swap.
@@ -20,29 +21,19 @@ class GnuRadioSource(Block):
 
     output = Output(Samples)
 
-    address: str = parameter(doc="such as tcp://127.0.0.1:5555,sub,key=iq,tags")
+    patterns = RECEIVING
+
     width: int = parameter(1, minimum=1, maximum=2**27, doc="the sink's vector length")
     items: int | None = parameter(None, minimum=1, doc="end after this many")
     idle: float | None = parameter(
         None, unit="s", minimum=1e-3, doc="end after this long a silence, once something has come"
     )
-    insecure: bool = parameter(False, doc=INSECURE)
-
-    @property
-    def memory(self) -> None:
-        return None
-
-    def prepare(self) -> None:
-        self._endpoint = Endpoint.parse(self.address, RECEIVING, STREAM_OPTIONS, exposed=self.insecure)
-        self._endpoint.check_free()
-        self._reader: StreamReader | None = None
 
     def start(self) -> None:
         self._reader, self._count = StreamReader(self._endpoint, self.width), 0
         self._quiet_since: float | None = None
 
     def work(self) -> Samples | Signal | None:
-        assert self._reader is not None
         if self._count == self.items:
             return END
         began = time.monotonic()
@@ -57,5 +48,4 @@ class GnuRadioSource(Block):
         return samples
 
     def stop(self) -> None:
-        if self._reader:
-            self._reader.close()
+        self._reader.close()

@@ -13,6 +13,7 @@ from unsquint.sdr.response.grid import grid, interpolate, turns
 
 _PROBES = 9  # frequencies at which a beam's strongest path is sought
 _CHUNK_ENTRIES = 2**20
+_NARROWEST = 2e3  # Hz, of a band that `Link` is sure to accept
 
 
 class Beams:
@@ -75,16 +76,12 @@ class Beams:
         """H(f). The antennas stay half a wavelength apart at the link's carrier, not at this band's."""
         link = self._link
         centre = link.carrier + float(offsets.mean())
-        band = Link(
-            tx_antennas=link.tx_antennas,
-            rx_antennas=link.rx_antennas,
-            users=link.users,
-            subcarriers=len(offsets),
-            carrier=centre,
-            bandwidth=float(np.ptp(offsets)) * len(offsets) / (len(offsets) - 1),
-        )
+        width = float(np.ptp(offsets)) * len(offsets) / (len(offsets) - 1)
+        faster = max(1.0, _NARROWEST / width)  # only the products f τ matter
+        sizes = {name: getattr(link, name) for name in ("tx_antennas", "rx_antennas", "users")}
+        band = Link(**sizes, subcarriers=len(offsets), carrier=centre * faster, bandwidth=width * faster)
         tx_sine, rx_sine = (sine * centre / link.carrier for sine in (paths.tx_sine, paths.rx_sine))
-        return response(Paths.of(paths.gain, paths.delay, tx_sine, rx_sine, paths.user), band)
+        return response(Paths.of(paths.gain, paths.delay / faster, tx_sine, rx_sine, paths.user), band)
 
     def _through(self, x: Array, offsets: Real) -> Array:
         """x(f) A(f), (F, rows, beams)."""

@@ -25,7 +25,8 @@ class Gauge:
 
     def __call__(self, columns: Array) -> Array:
         """(K, rows, N_s), regauged."""
-        return np.asarray(np.take_along_axis(columns, self.order[:, None, :], 2) * self.phase[:, None, :])
+        chosen = self.order[:, None, :] == np.arange(columns.shape[2])[:, None]
+        return np.asarray(columns @ (chosen * self.phase[:, None, :]).astype(columns.dtype))
 
     def then(self, order: Indexes, phase: Array | float = 1.0) -> "Gauge":
         """The same, followed by one order for all subcarriers and a further phase."""

@@ -11,9 +11,12 @@ def grid(points: int) -> Real:
     return (np.arange(points) - (points - 1) / 2) / points
 
 
-def turns(count: Array | float) -> Array:
-    """exp(j2π count)"""
-    return np.asarray(np.exp(2j * np.pi * np.asarray(count)))
+def turns(count: Array) -> Array:
+    """exp(j2π count) as complex64; whole turns are removed in double precision first."""
+    angle = (2 * np.pi * (count - np.rint(count))).astype(np.float32)
+    phasors = np.empty(angle.shape, np.complex64)
+    phasors.real, phasors.imag = np.cos(angle), np.sin(angle)
+    return phasors
 
 
 def impulse_response(spectrum: Array, start: int) -> Array:

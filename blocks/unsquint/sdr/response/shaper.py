@@ -20,6 +20,7 @@ from unsquint.sdr.response.grid import (
 )
 
 _MAX_POINTS = 2**16
+_SMOOTH = 32  # frequencies for each sample of delay, between which a cubic is true to about 1e-4
 _WORTH_DELAY = 5e-3  # share of the energy that is worth a delay of the filter's whole length
 _WORTH_JUMP = 1e-2  # and the share that is worth a jump of that delay at an update
 
@@ -71,11 +72,19 @@ class Shaper:
         g = gauge(effective.g)[..., : view.inputs]
         if view.taps is None:
             return Shape(self._combined(g))
-        offsets = view.offset + grid(self._points(view.taps, effective, paths)) * view.sample_rate
+        span = _seconds(link, effective, paths) * view.sample_rate
+        # On so fine a grid the impulse response, which a grid makes periodic, does not overlap itself.
+        points = int(2 ** np.ceil(np.log2(max(4 * view.taps, min(2.5 * span, _MAX_POINTS), 1024))))
         if paths is None:
+            offsets = view.offset + grid(points) * view.sample_rate
             spectrum = _between_subcarriers(g, offsets / link.bandwidth)
         else:
+            # A narrow slice is smooth, so a few frequencies that reach to its edges tell all the rest.
+            few = min(points, 8 + int(_SMOOTH * span))
+            stretch = 1 if few == points else few / (few - 1)
+            offsets = view.offset + grid(few) * stretch * view.sample_rate
             spectrum = beams.response(paths, gauge(slow)[..., : view.inputs], arrivals, offsets)
+            spectrum = spectrum if few == points else interpolate(spectrum, grid(points) / stretch)
         gains = power_profile(spectrum).mean(), power_profile(g).mean()
         whole = view.sample_rate == link.bandwidth and min(gains) > 0
         between_db = float(10 * np.log10(gains[0] / gains[1])) if whole else 0.0
@@ -98,16 +107,6 @@ class Shaper:
         self._last = gauge(precoder)
         return gauge
 
-    def _points(self, taps: int, effective: EffectiveChannel, paths: Paths | None) -> int:
-        """A grid so fine that the impulse response, which it makes periodic, does not overlap itself."""
-        link, lines = self._link, effective.weights.delays
-        seconds = link.subcarriers / link.bandwidth / 2
-        if paths is not None:
-            seconds = np.ptp(paths.delay) + link.tx_antennas / link.carrier
-            seconds += 0.0 if lines is None else np.ptp(lines)
-        needed = max(4 * taps, min(3 * seconds * self._view.sample_rate, _MAX_POINTS), 1024)
-        return int(2 ** np.ceil(np.log2(needed)))
-
     def _combined(self, g: Array) -> Array:
         """Wᴴ G with W = G (Gᴴ G)^-½: matched, and orthonormal so that the noise stays white."""
         if not self._view.combiner:
@@ -128,6 +127,15 @@ class Shaper:
             distance = np.abs(np.arange(taps) - self._view.preferred_delay)
             self._delay = int(np.argmin(cut + _WORTH_DELAY * distance / taps))
         return response[starts[self._delay] :][:taps], self._delay, max(float(cut[self._delay]), 0.0)
+
+
+def _seconds(link: Link, effective: EffectiveChannel, paths: Paths | None) -> float:
+    """About how far from its strongest arrival the impulse response may reach."""
+    seconds, lines = link.subcarriers / link.bandwidth / 2, effective.weights.delays
+    if paths is not None:
+        seconds += np.ptp(paths.delay) + link.tx_antennas / link.carrier
+        seconds += 0.0 if lines is None else np.ptp(lines)
+    return float(seconds)
 
 
 def _between_subcarriers(g: Array, frequencies: Real) -> Array:

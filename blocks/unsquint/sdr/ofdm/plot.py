@@ -3,8 +3,8 @@
 import os
 from collections.abc import Mapping
 
-from unsquint.metrics.evm import EvmResult
 from unsquint.metrics.figures import new_figure, plain, save_figure
+from unsquint.sdr.ofdm.evm import EvmResult
 from unsquint.sdr.ofdm.qam import constellation
 
 _REACH = 1.6

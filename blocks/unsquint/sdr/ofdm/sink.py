@@ -1,6 +1,6 @@
 """The end of a waveform link."""
 
-from unsquint.metrics.evm import EvmResult
+from unsquint.sdr.ofdm.evm import EvmResult
 from unsquint.sdr.ofdm.frames import ReceivedSymbols, SentSymbols
 from unsquint.stream import Block, Input
 
