@@ -167,9 +167,8 @@ def replicas(seconds, rounds):
 
 
 def soak(frames):
-    print(
-        "\n| Soak, 64 antennas and 32 subcarriers | Frames made | Arrived | Same, in order | MB after 10% | 50% | 100% | Frames/s |"
-    )
+    print(f"\nThe soak has {SOAK_LINK.tx_antennas} antennas and {SOAK_LINK.subcarriers} subcarriers.")
+    print("\n| Soak | Frames made | Arrived | Same, in order | MB after 10% | 50% | 100% | Frames/s |")
     print("|---|---|---|---|---|---|---|---|")
     for placement in "threads", "processes":
         print(soak_row(frames, placement))
