@@ -11,6 +11,8 @@ from unsquint.sdr.iq_link import IqLink
 from unsquint.sdr.samples import Samples
 from unsquint.sdr.tap_filter import TapFilter
 
+pytestmark = pytest.mark.filterwarnings("ignore:the SINR is")  # the small link has few subcarriers
+
 RAW = {"noise": False, "unit_gain": False, "combiner": False}
 ONE = SMALL.replace(streams=1)
 
@@ -62,7 +64,6 @@ def test_the_output_does_not_depend_on_the_cuts(view):
     assert power_db(whole - passed(x, SMALL, updates[:1], **options)[0]) > -20
 
 
-@pytest.mark.filterwarnings("ignore:the gain is")
 @pytest.mark.parametrize(
     ("spec", "changes", "flaws"),
     [

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sdr_support import SISO, SMALL, channels, noise, precoded, rays
-from unsquint.errors import InputError
+from unsquint.errors import InputError, UnsquintWarning
 from unsquint.link import Link
 from unsquint.sdr.iq_link import IqLink
 from unsquint.sdr.ofdm.evm import model_sinr_db
@@ -82,15 +82,26 @@ def test_sinr_is_the_frequency_domain_models_on_the_same_subcarriers(spec, strea
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_sinr_of_the_default_waveform_is_the_models(seed):
-    link = Link(streams=1)
+@pytest.mark.parametrize(("streams", "subcarriers"), [(1, 128), (2, 512)])
+def test_sinr_of_the_default_waveform_is_the_models(streams, subcarriers, seed):
+    link = Link(streams=streams, subcarriers=subcarriers)
     effective = precoded(channels(link, seed=seed)[0], link)
-    result = measure(link, effective, Ofdm())
-    assert result.sinr_db == pytest.approx(model_sinr_db(effective.g, link.stream_snr), abs=0.5)
+    found = measure(link, effective, Ofdm(streams=streams, symbols=16)).sinr_db
+    expected = model_sinr_db(effective.g, link.stream_snr)
+    assert mean_sinr_db(found) == pytest.approx(mean_sinr_db(expected), abs=0.5)
+
+
+@pytest.mark.filterwarnings("ignore:`taps`")
+def test_where_the_subcarriers_are_too_few_for_that_it_is_told():
+    link = Link(streams=2)
+    effective = precoded(channels(link, seed=3)[0], link)
+    with pytest.warns(UnsquintWarning, match="raise `subcarriers`"):
+        found = measure(link, effective, Ofdm(streams=2, symbols=16)).sinr_db
+    assert mean_sinr_db(found) < mean_sinr_db(model_sinr_db(effective.g, link.stream_snr)) - 0.5
 
 
 def test_a_noiseless_link_makes_no_errors_and_its_picture_is_drawn(tmp_path):
-    link = SMALL.replace(snr_db=30)
+    link = SMALL.replace(snr_db=30, subcarriers=512)
     result = measure(link, precoded(channels(link)[0], link), Ofdm("256qam", 2, symbols=8), 2, noise=False)
     assert (result.ber, result.symbols) == (0, 2 * 8 * 1024)
     assert result.evm < 1e-4

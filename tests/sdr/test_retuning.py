@@ -67,7 +67,7 @@ def test_a_message_changes_the_precoder_that_the_samples_meet():
     assert np.linalg.norm(spectra[0] - spectra[2]) > 0.2 * np.linalg.norm(spectra[2])
 
 
-@pytest.mark.filterwarnings("ignore:the gain is")
+@pytest.mark.filterwarnings("ignore:the SINR is")
 def test_a_message_changes_the_noise_and_later_updates_keep_both_settings():
     frames = channels(LINK, 2)
     with running(frames, snr_at="output", update_every=3 * len(X), taps=1024) as (send, tune):

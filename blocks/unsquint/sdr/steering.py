@@ -18,7 +18,7 @@ from unsquint.sdr.response.shaper import Shape, Shaper, View
 from unsquint.units import format_quantity
 
 NOTABLE_CUT = 0.01
-NOTABLE_LOSS_DB = 1.0
+NOTABLE_LOSS_DB = 0.5
 _MAX_LEAD = 1024  # updates by which one direction may be ahead of the other
 
 log = logging.getLogger("unsquint.sdr")
@@ -103,4 +103,4 @@ class Steering:
             yield "aliases", f"this channel has no paths, and {text}; a path table does not"
         elif shape.between_db < -NOTABLE_LOSS_DB:
             text = f"{-shape.between_db:.1f} dB lower over the whole band than on the precoder's {count}"
-            yield "between", f"the gain is {text} subcarriers; raise `subcarriers` for this delay spread"
+            yield "between", f"the SINR is {text} subcarriers; raise `subcarriers` for this delay spread"

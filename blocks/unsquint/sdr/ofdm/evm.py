@@ -71,9 +71,15 @@ class EvmResult:
 
 def model_sinr_db(g: Complex, stream_snr: float) -> list[float]:
     """`EvmResult.sinr_db` of an ideal receiver of y_k = √snr G_k s + n, for G (K, N_R, streams)."""
-    gram = g.conj().swapaxes(1, 2).astype(complex) @ g
-    errors = np.linalg.inv(np.eye(g.shape[2]) + stream_snr * gram)
-    return sinr_db(np.einsum("kss->s", errors).real / len(g))
+    return sinr_db(model_mse(g, stream_snr))
+
+
+def model_mse(g: Complex, stream_snr: float) -> Real:
+    """Each stream's MMSE, the diagonal of (I + snr Gᴴ G)⁻¹, averaged over the subcarriers."""
+    gram = stream_snr * g.conj().swapaxes(1, 2).astype(complex) @ g
+    floor = max(1.0, 1e-13 * np.abs(gram).max())  # keeps a dry stream invertible at any SNR
+    errors = floor * np.linalg.inv(floor * np.eye(g.shape[2]) + gram)
+    return np.asarray(np.einsum("kss->s", errors).real / len(g))
 
 
 def sinr_db(mse: Sequence[float] | Real) -> list[float]:

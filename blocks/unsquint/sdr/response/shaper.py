@@ -8,6 +8,7 @@ from unsquint.frames import EffectiveChannel, Real
 from unsquint.link import Link
 from unsquint.numerics.jit import Array
 from unsquint.paths import Paths
+from unsquint.sdr.ofdm.evm import model_mse, sinr_db
 from unsquint.sdr.response.beams import Beams
 from unsquint.sdr.response.continuity import Gauge, across_subcarriers, across_updates
 from unsquint.sdr.response.grid import (
@@ -51,7 +52,7 @@ class Shape:
     cut: float = 0.0
     """Share of the channel's energy that lies beyond the taps."""
     between_db: float = 0.0
-    """Gain over the whole band against that on the K subcarriers."""
+    """SINR over the whole band against that on the K subcarriers."""
 
 
 class Shaper:
@@ -85,9 +86,8 @@ class Shaper:
             offsets = view.offset + grid(few) * stretch * view.sample_rate
             spectrum = beams.response(paths, gauge(slow)[..., : view.inputs], arrivals, offsets)
             spectrum = spectrum if few == points else interpolate(spectrum, grid(points) / stretch)
-        gains = power_profile(spectrum).mean(), power_profile(g).mean()
-        whole = view.sample_rate == link.bandwidth and min(gains) > 0
-        between_db = float(10 * np.log10(gains[0] / gains[1])) if whole else 0.0
+        whole = view.sample_rate == link.bandwidth
+        between_db = _sinr_db(spectrum, link) - _sinr_db(g, link) if whole else 0.0
         return Shape(*self._window(self._combined(spectrum), view.taps), between_db)
 
     def _gauge(self, g: Array, slow: Array, precoder: Array, has_paths: bool) -> Gauge:
@@ -127,6 +127,11 @@ class Shaper:
             distance = np.abs(np.arange(taps) - self._view.preferred_delay)
             self._delay = int(np.argmin(cut + _WORTH_DELAY * distance / taps))
         return response[starts[self._delay] :][:taps], self._delay, max(float(cut[self._delay]), 0.0)
+
+
+def _sinr_db(g: Array, link: Link) -> float:
+    """Of all streams together."""
+    return sinr_db([model_mse(g, link.stream_snr).mean()])[0]
 
 
 def _seconds(link: Link, effective: EffectiveChannel, paths: Paths | None) -> float:
