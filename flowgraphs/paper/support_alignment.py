@@ -23,7 +23,7 @@ for panel, kind in zip(sheet.panels, ("flat", "ideal"), strict=True):
     panel.set_subplotspec(upper)
     mean = sheet.figure.add_subplot(lower, sharex=panel)
     mean.plot(sines, energy.mean(axis=0), color="black", linewidth=0.8)
-    mean.set(xlabel="Sine of the atom's angle", ylabel="Mean", ylim=(0, 1.7))
+    mean.set(xlabel="Sine of the atom's angle", xticks=np.linspace(-1, 1, 5), ylabel="Mean", ylim=(0, 1.7))
     findings.append(f"{kind}: the mean projection peaks at {energy.mean(axis=0).max():.2f}")
 sheet.figure.colorbar(image, ax=[panel, mean], extend="max", label="Projection, summed over streams")
 sheet.save(*findings)

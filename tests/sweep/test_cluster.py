@@ -17,6 +17,17 @@ from unsquint.sweep.run import run_sweep
 from unsquint.sweep.store import Store
 
 LOOPBACK_ONLY = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+DYING = """
+import os
+healthy, calls = design, []
+
+def design(h, link):
+    calls.append(1)
+    if len(calls) >= 5 and os.path.exists({mark!r}):
+        os.remove({mark!r})
+        os._exit(9)
+    return healthy(h, link)
+"""
 
 
 @pytest.fixture
@@ -27,7 +38,7 @@ def start(tmp_path, monkeypatch):
     with ExitStack() as cleanup:
 
         def started(*words, **options):
-            env = os.environ | {"TMPDIR": str(scratch)}
+            env = os.environ | {"TMPDIR": str(scratch), "DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "5s"}
             process = subprocess.Popen([sys.executable, *words], env=env, text=True, **options)
             cleanup.enter_context(process)
             cleanup.callback(process.kill)
@@ -116,13 +127,11 @@ def test_after_kill_9_nothing_is_left_and_the_same_command_gives_the_same_file(s
     assert Path("rates.csv").read_bytes() == Path("unbroken.csv").read_bytes()
 
 
-def test_a_local_worker_that_dies_is_replaced(sweep):
-    dying = "    if os.path.exists(MARK):\n        os.remove(MARK)\n        os._exit(9)\n    time.sleep"
-    header = f"import os\nMARK = {str(Path('mark').resolve())!r}\n"
-    Path("mine.py").write_text(header + OWN_PRECODER.replace("    time.sleep", dying))
-    expected = streamed(**SMALL, precoder="mine.py", frames=3)["mine.py"].rates
+def test_a_local_worker_that_dies_just_after_a_task_is_replaced(sweep):
+    Path("mine.py").write_text(OWN_PRECODER + DYING.format(mark=str(Path("mark").resolve())))
+    expected = streamed(**SMALL, precoder="mine.py", frames=12)["mine.py"].rates
     Path("mark").touch()
-    assert sweep(SMALL, precoder="mine.py", frames=3).row()["rates"] == expected
+    assert sweep(SMALL, precoder="mine.py", frames=12, scheduler=None, workers=1).row()["rates"] == expected
     assert not Path("mark").exists()
 
 

@@ -1,11 +1,13 @@
 """Keeps a cluster busy with the frames that the store lacks."""
 
+import asyncio
 import math
 import queue
 import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from typing import Any
 
@@ -34,9 +36,9 @@ class Dispatcher:
     ) -> Generator[tuple[Point, Results], None, None]:
         """Yields each point with its results, in order. Closing it drops the work that is under way."""
         jobs = [Job(point, self._store, rule) for point in points]
-        waiting, running = deque(jobs), dict[Any, Job]()
-        arrivals = queue.SimpleQueue[Any]()
-        threads, polled, staffed = 0, 0.0, time.monotonic()
+        waiting, running = deque(jobs), dict[Future[Outcome], Job]()
+        arrivals = queue.SimpleQueue[Future[Outcome]]()
+        polled, staffed = -math.inf, time.monotonic()
         try:
             while waiting:
                 if waiting[0].finished:
@@ -47,14 +49,15 @@ class Dispatcher:
                     done, total = _frames(jobs)
                     client = self._cluster.client(math.ceil((total - done) / _FIRST_TASK_FRAMES))
                     threads, polled = self._cluster.threads(), now
-                    staffed = now if threads else staffed
+                    room, staffed = _TASKS_PER_THREAD * max(1, threads), now if threads else staffed
+                    # Tasks shrink towards the end, so that the workers finish together.
+                    most = max(_FIRST_TASK_FRAMES, (total - done) // room)
                     if now > staffed + _PATIENCE_SECONDS:
                         self._warn("the scheduler has no workers; waiting until dask worker adds one")
                     if progress is not None:
                         progress(done, total)
                 for job in waiting:
-                    room = _TASKS_PER_THREAD * max(1, threads)
-                    while len(running) < room and (future := self._submit(client, job)):
+                    while len(running) < room and (future := self._submit(client, job, most)):
                         running[future] = job
                         future.add_done_callback(arrivals.put)
                     if len(running) >= room:
@@ -66,16 +69,22 @@ class Dispatcher:
                 progress(*_frames(jobs))
         finally:
             for future in running:
-                future.release()
+                future.cancel()
 
-    def _submit(self, client: Any, job: Job) -> Any:
-        specs, frames = job.take(self._task_frames(job))
+    def _submit(self, client: Any, job: Job, most: int) -> Future[Outcome] | None:
+        specs, frames = job.take(min(most, self._task_frames(job)))
         if not frames:
             return None
         task = job.point.task(specs, frames)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return client.submit(work, task, pure=False)
+            submitted = client.submit(work, task, pure=False)
+
+        # A result can die with its worker. Fetching it here would block the loop that replaces the worker.
+        async def fetch() -> Any:
+            return await client.gather(submitted, asynchronous=True)
+
+        return asyncio.run_coroutine_threadsafe(fetch(), client.loop.asyncio_loop)
 
     def _task_frames(self, job: Job) -> int:
         seconds = job.seconds_per_frame or self._seconds_per_frame
@@ -86,7 +95,7 @@ class Dispatcher:
             count = min(count, _TASK_BYTES // (8 * math.prod(job.point.scenario.link.channel_shape)))
         return max(1, count)
 
-    def _receive(self, future: Any, job: Job) -> None:
+    def _receive(self, future: Future[Outcome], job: Job) -> None:
         outcome = _outcome(future, job.point)
         for spec, measured in outcome.measured.items():
             self._store.add(job.point.keys[spec], measured)
@@ -100,19 +109,17 @@ def _frames(jobs: Sequence[Job]) -> tuple[int, int]:
     return sum(min(job.ready, job.expected) for job in jobs), sum(job.expected for job in jobs)
 
 
-def _outcome(future: Any, point: Point) -> Outcome:
-    from concurrent.futures import CancelledError
-
+def _outcome(future: Future[Outcome], point: Point) -> Outcome:
     from distributed import KilledWorker
 
     try:
-        outcome: Outcome = future.result()
+        return future.result()
     except (InputError, RunError) as error:
         raise type(error)(located(point.place, error)) from error
     except (KilledWorker, MemoryError):
         cause = RunError("every worker that took this point died or ran out of memory; use fewer `workers`")
         raise RunError(located(point.place, cause)) from None
-    except (CancelledError, OSError):
+    except (CancelledError, asyncio.CancelledError, OSError):
         raise RunError("the scheduler has gone; start it again, and repeat the command") from None
     except Exception as error:
         first_line = str(error).strip().partition("\n")[0]
@@ -120,4 +127,3 @@ def _outcome(future: Any, point: Point) -> Outcome:
             f"the cluster could not run a task ({type(error).__name__}: {first_line}); the scheduler and "
             "every worker need the client's Python, Dask and unsquint"
         ) from error
-    return outcome
