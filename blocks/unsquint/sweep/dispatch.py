@@ -82,7 +82,7 @@ class Dispatcher:
 
         # A result can die with its worker. Fetching it here would block the loop that replaces the worker.
         async def fetch() -> Any:
-            return await client.gather(submitted, asynchronous=True)
+            return await submitted
 
         return asyncio.run_coroutine_threadsafe(fetch(), client.loop.asyncio_loop)
 
