@@ -49,7 +49,7 @@ class SizeResult(SweepResult):
         dropped = sum(not row["complete"] for row in self.rows)
         tally = f"Tried {len(self.rows):,} of {self.candidates:,} candidates, in order of power"
         return "\n".join(
-            [*lines, tally + f"; {dropped:,} were dropped early, as clearly short" * bool(dropped) + "."]
+            [*lines, tally + f"; {dropped:,} dropped early, as clearly short" * bool(dropped) + "."]
         )
 
 
