@@ -51,6 +51,17 @@ def test_either_end_may_bind_and_a_finite_run_arrives_whole(patterns, roles):
     assert [tag for frame in frames for tag in unpack(frame.tags)] == tags
 
 
+def test_the_last_reply_survives_a_replier_that_leaves_at_once():
+    address = free_address()
+    with reader(f"{address},req") as source:
+        sink = writer(f"{address},rep")
+        assert source.read() is None  # it has asked
+        sink.write(Samples(X))
+        sink.close()
+        time.sleep(0.1)
+        assert np.array_equal(source.read().x, X)
+
+
 def test_a_reply_holds_no_more_than_was_asked_for():
     address = free_address()
     sink = writer(f"{address},rep,tags")

@@ -21,8 +21,15 @@ MAX_MESSAGE_BYTES = 2**26
 UNLIMITED = 2**32
 _MAX_REQUEST_BYTES = 4096
 _RETRY_SECONDS = 0.25
-# XPUB is PUB that can tell whether anyone listens.
-_TYPES = {"pull": zmq.PULL, "sub": zmq.SUB, "req": zmq.REQ, "push": zmq.PUSH, "pub": zmq.XPUB, "rep": zmq.REP}
+# XPUB is PUB that can tell whether anyone listens. DEALER is REQ that can ask a restarted peer again.
+_TYPES = {
+    "pull": zmq.PULL,
+    "sub": zmq.SUB,
+    "req": zmq.DEALER,
+    "push": zmq.PUSH,
+    "pub": zmq.XPUB,
+    "rep": zmq.REP,
+}
 
 
 class End:
@@ -57,8 +64,6 @@ class Inbox(End):
         self._dropped_at = math.inf
         if endpoint.pattern == "sub":
             self.socket.subscribe(endpoint.key.encode())
-        if endpoint.pattern == "req":
-            self.socket.req_relaxed = self.socket.immediate = True
         self._monitor = self.socket.get_monitor_socket(zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED)
         self.attach()
 
@@ -73,24 +78,23 @@ class Inbox(End):
         return None
 
     def ask(self, timeout_ms: int = 0) -> bool:
-        """Sends a request unless one is pending; false while there is nobody to ask."""
+        """Sends a request unless one is pending; false if none could be sent."""
         if not self.asked and self.socket.poll(timeout_ms, zmq.POLLOUT):
+            known = self.departures
             self.watch()
-            # A peer may have replied just before it left, and a new request would discard that reply.
-            self.asked = not ready(self.socket) and _sent(self.socket, self._request)
+            if self.departures == known:  # or the caller may not want to ask whoever comes next
+                self.asked = _sent(self.socket, b"", zmq.SNDMORE) and _sent(self.socket, self._request)
         return self.asked
 
     def waiting(self) -> list[memoryview] | None:
         """The parts of a message that has already come."""
         if not ready(self.socket):
             return None
-        try:
-            frames = [self.socket.recv(zmq.NOBLOCK, copy=False)]
-        except zmq.Again:  # REQ has discarded a reply from a peer that it did not ask
-            return None
+        frames = [self.socket.recv(copy=False)]
         while frames[-1].more:
             frames.append(self.socket.recv(copy=False))
-        self.asked = False
+        if self.endpoint.pattern == "req":
+            self.asked, frames = False, frames[1:] or frames  # an empty part comes first
         return [frame.buffer for frame in frames]
 
     def watch(self) -> None:
@@ -101,7 +105,7 @@ class Inbox(End):
                 self._dropped_at, self.asked, self.departures = time.monotonic(), False, self.departures + 1
         # ZeroMQ retries at once after a peer left, but never after it hung up on the peer itself.
         if time.monotonic() - self._dropped_at > _RETRY_SECONDS and not self.endpoint.address.binds:
-            self._dropped_at = math.inf
+            self._dropped_at, self.asked = math.inf, False
             self.complaints.add(
                 f"{self.endpoint.address} sent a message of over {self._max_bytes:,} bytes, or is not the "
                 f"counterpart of a {self.endpoint.pattern.upper()} socket; connecting again"

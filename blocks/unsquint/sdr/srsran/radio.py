@@ -126,6 +126,8 @@ class Radio:
         for inbox in self.inboxes:
             inbox.watch()
         before, self._departures = self._departures, sum(inbox.departures for inbox in self.inboxes)
+        for inbox in self.inboxes if self._departures > before else ():
+            inbox.waiting()  # its last reply is not for its successor's peer
         return self._departures > before
 
     def fetch(self, ask: bool) -> Complex | None:
@@ -166,8 +168,7 @@ class Radio:
     def awaited(self) -> Iterator[str]:
         """What we are waiting for from it."""
         for inbox in self.inboxes:
-            what = "samples" if inbox.asked else "a connection"
-            yield f"{what} from the {self.name}'s tx_port {inbox.endpoint.address}"
+            yield f"samples from the {self.name}'s tx_port {inbox.endpoint.address}"
         for replier in self.repliers:
             if not replier.asked:
                 yield f"a request from the {self.name}'s rx_port {replier.endpoint.address}"
