@@ -168,6 +168,7 @@ def replicas(seconds, rounds):
 
 def soak(frames):
     print(f"\nThe soak has {SOAK_LINK.tx_antennas} antennas and {SOAK_LINK.subcarriers} subcarriers.")
+    print("Memory is the sum of resident sizes, in which pages that processes share count for each.")
     print("\n| Soak | Frames made | Arrived | Same, in order | MB after 10% | 50% | 100% | Frames/s |")
     print("|---|---|---|---|---|---|---|---|")
     for placement in "threads", "processes":
@@ -184,7 +185,7 @@ def soak_row(frames, placement):
     def watch(block, record):
         if block is arrived and arrived.frames in marks:
             pids = {os.getpid(), *graph.pids.values()}
-            sizes.append(sum(psutil.Process(pid).memory_full_info().pss for pid in pids) / 1e6)
+            sizes.append(sum(psutil.Process(pid).memory_info().rss for pid in pids) / 1e6)
             times.append(time.monotonic())
 
     graph.run(placement, watch=watch)
