@@ -32,7 +32,7 @@ def channel_of(kind, link):
 
 
 def bound(h, weights, link, digital):
-    """Zero-forcing of all users bounds only a design that nulls them all; one that leaves a user out may win."""
+    """Zero-forcing bounds only a design that nulls all users; one that leaves a user out may win."""
     if link.multi_user and weights.phases is not None:
         spans = np.linalg.svd(h @ exact_analog(weights, link), compute_uv=False)
         if (spans[:, -1] < 2e-3 * spans[:, 0]).any():

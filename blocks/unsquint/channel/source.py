@@ -108,7 +108,8 @@ class ChannelSource(Block):
         stored = self.file.read(frame % self._stored, self.link)
         try:
             channel = realizations.as_channel(stored, None, self.link, self.normalize)
-            checked_channel(channel.h, self.link)
+            if not isinstance(stored, Paths):  # the readers of paths have checked theirs
+                checked_channel(channel.h, self.link)
         except InputError as error:
             raise InputError(f"{self.channel}, frame {frame % self._stored}: {error}") from None
         return channel

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from unsquint.numerics.jit import Array, inlined, kernel
+from unsquint.numerics.jit import Array, brief_kernel, inlined, kernel
 from unsquint.numerics.lanes import (
     LANES,
     abs2,
@@ -146,16 +146,13 @@ def _swap_ends(x: Array, result: Array) -> None:
                         result[start + t, r, np.uint64(first) + b] = strip[b, t]
 
 
-@kernel
-def _unit_modulus(x: Array, result: Array) -> None:
-    for i in range(0, len(x), LANES):
-        value = double(load(x, i))
-        size = sqrt(abs2(value))
-        store(result, i, where(size > 0.0, value / size, 1.0))
-
-
+@brief_kernel
 def unit_modulus(x: Array) -> Array:
     """x / |x|, and 1 for a zero."""
     result = np.empty(x.shape, np.complex64)
-    _unit_modulus(x.reshape(-1), result.reshape(-1))
+    given, flat = x.reshape(-1), result.reshape(-1)
+    for i in range(0, len(flat), LANES):
+        value = double(load(given, i))
+        size = sqrt(abs2(value))
+        store(flat, i, where(size > 0.0, value / size, 1.0))
     return result

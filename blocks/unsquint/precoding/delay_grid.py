@@ -10,6 +10,8 @@ from unsquint.numerics.jit import Array, kernel
 from unsquint.numerics.lanes import LANES, abs2, bank, filled, lane_numbers, load, real, sqrt, store, where
 from unsquint.numerics.mirrored import fill_table, fold, transform_tile
 
+CoherentGrid = tuple[Array, Array, Array]
+
 
 class DelayGrid:
     """`count` delays from `first` on. Spectra are taken relative to the delay `centre`."""
@@ -20,11 +22,8 @@ class DelayGrid:
         self.centre = first + (half - 0.5) * step
         self.relative: Real = (np.arange(2 * half) - (half - 0.5)) * step
         self._table = _make_table(link.offsets[: (link.subcarriers + 1) // 2], self.relative[half:])
-        self._carrier = np.exp(2j * np.pi * link.carrier * self.relative).astype(np.complex64)
-
-    def best_coherent(self, spectra: Complex) -> Real:
-        """For each row of (n, K), the relative τ that maximises Re Σ_k spectrum_k exp(j2π f_k τ)."""
-        return np.asarray(self.relative[_best_coherent(spectra, self._table, self._carrier, self.count)])
+        carrier = np.exp(2j * np.pi * link.carrier * self.relative).astype(np.complex64)
+        self.coherent: CoherentGrid = self._table, carrier, self.relative[:count]
 
     def best_in_magnitude(self, spectra: Complex, between: bool) -> Real:
         """For each group of (n, M, K), the relative τ that maximises Σ_m |Σ_k spectrum exp(j2π f_k τ)|.
@@ -75,8 +74,10 @@ def _argmax(scores: Array, count: int) -> int:
 
 
 @kernel
-def _best_coherent(spectra: Array, table: Array, carrier: Array, count: int) -> Array:
-    best, scores = np.empty(len(spectra), np.int64), np.empty(len(carrier))
+def best_coherent(spectra: Array, grid: CoherentGrid, best: Array) -> None:
+    """Gives each row x of (n, K), in `best`, the relative τ that maximises Re Σ_k x_k exp(j2π f_k τ)."""
+    table, carrier, relative = grid
+    count, scores = len(relative), np.empty(len(carrier))
     folded = np.empty((8, 2, (spectra.shape[1] + 1) // 2), np.complex64)
     profiles = np.empty((8, len(carrier)), np.complex64)
     for row in range(len(spectra)):
@@ -84,8 +85,7 @@ def _best_coherent(spectra: Array, table: Array, carrier: Array, count: int) -> 
             _transform(spectra[row : row + 8], table, folded, profiles)
         for g in range(0, count, LANES):
             store(scores, g, real(load(profiles, (row % 8, g)) * load(carrier, g)))
-        best[row] = _argmax(scores, count)
-    return best
+        best[row] = relative[_argmax(scores, count)]
 
 
 @kernel

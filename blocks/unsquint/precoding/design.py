@@ -76,7 +76,8 @@ def mse(h: ArrayLike, weights: Weights, link: Link) -> float:
         return float(np.mean(np.abs(target.conj().swapaxes(1, 2) - weights.baseband) ** 2))
     phases, delays = contiguous(weights.phases, np.complex64), contiguous(weights.delays, np.float64)
     whitener = whitening(analog_gram(phases, delays, link))
-    return approximation_error(product(through(target, phases, delays, link), whitener, PLAIN), link)
+    spanned = product(through(target, phases, delays, link), whitener, PLAIN)
+    return float(approximation_error(spanned, link.tx_antennas))
 
 
 def projection(h: ArrayLike, link: Link, kind: str = "feasible", atoms: int = 1024) -> Real:

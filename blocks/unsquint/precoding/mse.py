@@ -1,16 +1,19 @@
 """The paper's matrix-approximation error."""
 
-import numpy as np
+import math
 
-from unsquint.link import Link
-from unsquint.numerics.jit import Array
+from unsquint.numerics.jit import Array, brief_kernel
 from unsquint.numerics.stacks import squared_norms
 
 
-def approximation_error(spanned: Array, link: Link) -> float:
+@brief_kernel
+def approximation_error(spanned: Array, antennas: int) -> float:
     """The mean over entries of |F_k - A_k D_k|², for the least-squares D_k scaled to full power.
 
     `spanned` is the stack of Fᴴ in an orthonormal basis of A's span.
     """
-    overlap = float(np.sqrt(squared_norms(spanned)).sum()) / (link.subcarriers * link.streams**0.5)
-    return max(0.0, 2 * (1 - overlap) / link.tx_antennas)
+    streams, _, subcarriers = spanned.shape
+    overlap = 0.0
+    for fitted in squared_norms(spanned):
+        overlap += math.sqrt(fitted / streams) / subcarriers
+    return max(0.0, 2 * (1 - overlap) / antennas)

@@ -26,7 +26,7 @@ from unsquint.precoding.beams import (
 from unsquint.precoding.delay_grid import DelayGrid, delay_grid, useful_span
 from unsquint.precoding.modes import service
 from unsquint.precoding.rate_ssp import RateSsp
-from unsquint.precoding.subarrays import Subarrays, through_lines
+from unsquint.precoding.subarrays import by_subarray, through_lines, through_phases
 
 _POINTS_PER_RESOLUTION = 3.5  # of the delay grid, in 1 / bandwidth
 
@@ -61,11 +61,11 @@ class RateMax(Algorithm):
 
 class _Ascent:
     def __init__(self, h: Complex, phases: Complex, delays: Real, link: Link) -> None:
-        self._link, self._grid, self._h = link, _grid(link), Subarrays(h, link)
+        self._link, self._grid, self._h = link, _grid(link), by_subarray(h, link)
         self.delays = delays
         self.at_carrier = turned(phases, delays, -link.line_carrier)
         self._lines, self._gram = lines_and_gram(self.at_carrier, delays - self._grid.centre, link.offsets)
-        self._seen = through_lines(self._h.through_phases(self.at_carrier), self._lines)
+        self._seen = through_lines(through_phases(self._h, self.at_carrier, link.subcarriers), self._lines)
         self._baseband, self._mix, self._level, self._rate = solve_baseband(
             self._seen, self._gram, service(link)
         )
@@ -79,7 +79,7 @@ class _Ascent:
         before = self.at_carrier, self._lines, self._seen, self._gram
         at_carrier, all_lines, seen, gram = after = [array.copy() for array in before]
         at_carrier[:, column], all_lines[:, column] = phases, lines
-        seen[:, column] = through_lines(self._h.through_phases(phases), lines)
+        seen[:, column] = through_lines(through_phases(self._h, phases, self._link.subcarriers), lines)
         update_analog_gram(gram, at_carrier, all_lines, chain, chain + 1)
         solution = solve_baseband(seen, gram, service(self._link))
         gain = solution[-1] - self._rate
@@ -93,7 +93,7 @@ class _Ascent:
     def _propose(self, chain: int) -> tuple[Complex, Real, Array]:
         link, grid = self._link, self._grid
         slope = self._level.min() / self._level
-        pull = _pull(self._h.values, self._mix, self._baseband, slope, self.at_carrier, self._lines, chain)
+        pull = _pull(self._h, self._mix, self._baseband, slope, self.at_carrier, self._lines, chain)
         found = grid.best_in_magnitude(pull, between=grid.step != link.delay_step)
         delays = settable_delays(found[:, None] + grid.centre, link)
         lines = delay_phasors(delays - grid.centre, link.offsets)

@@ -9,18 +9,21 @@ from unsquint.numerics.lanes import LANES, filled, fma, load, store
 from unsquint.numerics.rows import combine, swap_ends
 
 
-class Subarrays:
-    """Rows (K, n, N_T) as `values` (N_TTD, M, n K), which puts subcarriers on the lanes for any M."""
+def by_subarray(rows: Complex, link: Link) -> Complex:
+    """Rows (K, n, N_T) as (N_TTD, M, n K), which puts subcarriers on the lanes for any M."""
+    return swap_ends(rows).reshape(link.ttds, link.subarray, -1)
 
-    def __init__(self, rows: Complex, link: Link) -> None:
-        self.subcarriers, self.rows, _ = rows.shape
-        self.values: Complex = swap_ends(rows).reshape(link.ttds, link.subarray, -1)
 
-    def through_phases(self, phases: Complex) -> Complex:
-        """The rows times each subarray's phases (N_T, chains), as (N_TTD, chains, n, K)."""
-        lines, subarray, _ = self.values.shape
-        weights = np.ascontiguousarray(phases.reshape(lines, subarray, -1).transpose(0, 2, 1))
-        return np.asarray(combine(weights, self.values)).reshape(lines, -1, self.rows, self.subcarriers)
+@kernel
+def through_phases(rows: Array, phases: Array, subcarriers: int) -> Array:
+    """Rows `by_subarray` times each subarray's phases (N_T, chains), as (N_TTD, chains, n, K)."""
+    (lines, subarray, length), chains = rows.shape, phases.shape[1]
+    weights = np.empty((lines, chains, subarray), np.complex64)
+    for t in range(len(phases)):
+        for c in range(chains):
+            weights[t // subarray, c, t % subarray] = phases[t, c]
+    partial: Array = combine(weights, rows)
+    return partial.reshape(lines, chains, length // subcarriers, subcarriers)
 
 
 @kernel

@@ -16,9 +16,9 @@ from unsquint.stream.compact import CompactCodec
 from unsquint.stream.connection import Connection, Lane
 from unsquint.stream.network import QUEUED_MESSAGES, Socket, Sockets
 
-WINDOW = 8
+WINDOW = 16
 """Frames that may wait at an input; fewer, down to two, if they would exceed WINDOW_BYTES."""
-WINDOW_BYTES = 2**25
+WINDOW_BYTES = 2**24
 KEPT_FRAMES, KEPT_BYTES = 4096, 2**30
 """What an output keeps at most for a peer that may ask again."""
 

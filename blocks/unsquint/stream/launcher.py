@@ -28,6 +28,7 @@ from unsquint.stream.tap import Tap
 Watch = Callable[[Block, Any], object]
 
 _TICK = 0.05
+_GATHER_SECONDS = 0.002  # records are taken a few at a time, since each waking costs the blocks the GIL
 _DRAIN_SECONDS = 1.0  # after a failure, for the frames before it to reach the sinks
 _STOP_SECONDS = 1.0  # for the nodes to stop by themselves
 
@@ -118,6 +119,7 @@ class Launcher:
         review_at = 0.0
         while len(self._finished) < len(self.plan.nodes) and not (self._interrupted or self.stop_requested):
             self._attend(_TICK)
+            time.sleep(_GATHER_SECONDS)
             if self._failure is not None:
                 self._drain(self.board.rows[self._failure.node][POSITION])
                 self._raise_failure()

@@ -44,7 +44,7 @@ class Threads:
         sockets = Sockets(self.network, serves=serves or any(node.serves for node in plan.nodes))
         for node in plan.nodes:
             runner = Runner(node, _replica(node.block) if node.replica else node.block, plan, board)
-            thread = threading.Thread(target=runner.run, args=(sockets,), name=node.name, daemon=True)
+            thread = threading.Thread(target=_in_turn, args=(runner, sockets), name=node.name, daemon=True)
             self._running[node], self.pids[node] = (runner, thread), os.getpid()
         for _, thread in self._running.values():
             thread.start()
@@ -73,6 +73,14 @@ class Threads:
         for _, thread in self._running.values():
             thread.join()
         sockets.close()
+
+
+def _in_turn(runner: Runner, sockets: Sockets) -> None:
+    """Runs a node as a batch thread, which on waking does not displace the one that holds the GIL."""
+    with contextlib.suppress(AttributeError, OSError):
+        if os.sched_getscheduler(0) == os.SCHED_OTHER:
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    runner.run(sockets)
 
 
 def _replica(block: Block) -> Block:
