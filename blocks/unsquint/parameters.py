@@ -106,21 +106,36 @@ def parameters(owner: type) -> dict[str, Parameter]:
 
 
 @cache
-def _declared(owner: type) -> dict[str, Parameter]:
+def field_types(owner: type) -> dict[str, Any]:
+    """The annotation of each argument of a dataclass."""
     try:
         hints = typing.get_type_hints(owner)
     except NameError:  # an annotation that exists only for the type checker
         hints = {}
+    return {
+        field.name: hints.get(field.name, field.type) for field in dataclasses.fields(owner) if field.init
+    }
+
+
+def required_type(hint: Any) -> Any:
+    """X for `X | None`, Any for other unions, and otherwise the hint itself."""
+    if typing.get_origin(hint) not in (types.UnionType, typing.Union):
+        return hint
+    kinds = [kind for kind in typing.get_args(hint) if kind is not type(None)]
+    return kinds[0] if len(kinds) == 1 else Any
+
+
+@cache
+def _declared(owner: type) -> dict[str, Parameter]:
     declared = {}
     for field in dataclasses.fields(owner):
         if field.init:
-            hint = hints.get(field.name, field.type)
-            union = typing.get_origin(hint) in (types.UnionType, typing.Union)
-            kinds = [kind for kind in (typing.get_args(hint) if union else [hint]) if kind is not type(None)]
+            hint = field_types(owner)[field.name]
             optional = field.default is None or type(None) in typing.get_args(hint)
-            kind = kinds[0] if len(kinds) == 1 else object
             rules = field.metadata.get("rules", {})
-            declared[field.name] = Parameter(field.name, kind, field.default, optional, **rules)
+            declared[field.name] = Parameter(
+                field.name, required_type(hint), field.default, optional, **rules
+            )
     return declared
 
 

@@ -3,7 +3,9 @@
 import json
 import os
 import signal
+import tempfile
 import time
+from pathlib import Path
 
 import psutil
 import pytest
@@ -123,6 +125,13 @@ try:
 except KeyboardInterrupt:
     print(sink.values)
 """
+
+
+@pytest.fixture
+def tmp_path():
+    """Short, since blocks keep their sockets elsewhere if a path leaves no room for a socket's name."""
+    with tempfile.TemporaryDirectory() as folder:
+        yield Path(folder)
 
 
 def test_no_block_outlives_a_killed_launcher_even_if_it_holds_the_gil(tmp_path):

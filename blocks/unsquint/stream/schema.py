@@ -2,7 +2,6 @@
 
 import dataclasses
 import enum
-import types
 import typing
 from collections.abc import Callable
 from functools import cache
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from unsquint.errors import InputError
+from unsquint.parameters import field_types, required_type
 from unsquint.stream.wire import Rejected
 
 Restorer = Callable[[Any], Any]
@@ -26,7 +26,7 @@ _SCALARS: dict[Any, tuple[type, ...]] = {
 @cache
 def declared_dtypes(frame_type: type) -> tuple[tuple[str, np.dtype[Any] | None], ...]:
     """Each field of a dataclass, with its dtype if it is annotated like `NDArray[np.complex64]`."""
-    return tuple((name, _dtype(_required(hint))) for name, hint in _hints(frame_type).items())
+    return tuple((name, _dtype(required_type(hint))) for name, hint in field_types(frame_type).items())
 
 
 def restorer(hint: Any, strict: bool) -> Restorer:
@@ -35,7 +35,7 @@ def restorer(hint: Any, strict: bool) -> Restorer:
     A `strict` one takes JSON and arrays from a peer, and rejects any other type. The other kind takes what
     a block of the same run sent, and lets pass a value that its annotation does not describe.
     """
-    required = _required(hint)
+    required = required_type(hint)
     if required is not hint:
         present = restorer(required, strict)
         return lambda value: None if value is None else present(value)
@@ -58,23 +58,6 @@ def restorer(hint: Any, strict: bool) -> Restorer:
     return untyped
 
 
-@cache
-def _hints(frame_type: type) -> dict[str, Any]:
-    try:
-        hints = typing.get_type_hints(frame_type)
-    except NameError:  # an annotation that exists only for the type checker
-        hints = {}
-    return {f.name: hints.get(f.name, f.type) for f in dataclasses.fields(frame_type) if f.init}
-
-
-def _required(hint: Any) -> Any:
-    """X for `X | None`, Any for other unions, and otherwise the hint itself."""
-    if typing.get_origin(hint) not in (types.UnionType, typing.Union):
-        return hint
-    kinds = [kind for kind in typing.get_args(hint) if kind is not type(None)]
-    return kinds[0] if len(kinds) == 1 else Any
-
-
 def _dtype(hint: Any) -> np.dtype[Any] | None:
     if typing.get_origin(hint) is not np.ndarray:
         return None
@@ -84,14 +67,16 @@ def _dtype(hint: Any) -> np.dtype[Any] | None:
 
 @cache
 def _builder(frame_type: type, strict: bool) -> Restorer:
-    fields = {name: restorer(hint, strict) for name, hint in _hints(frame_type).items()}
+    fields = {name: restorer(hint, strict) for name, hint in field_types(frame_type).items()}
     if strict:
         return lambda values: frame_type(**{n: make(values[n]) for n, make in fields.items() if n in values})
 
     # On a run's own edges most fields arrive as they were, and are not looked at.
     computed = [field.name for field in dataclasses.fields(frame_type) if not field.init]
     arrays = [(name, dtype) for name, dtype in declared_dtypes(frame_type) if dtype is not None]
-    others = [(name, fields[name]) for name, hint in _hints(frame_type).items() if not _arrives_whole(hint)]
+    others = [
+        (name, fields[name]) for name, hint in field_types(frame_type).items() if not _arrives_whole(hint)
+    ]
 
     def build(values: dict[str, Any]) -> Any:
         for name in computed:
@@ -107,7 +92,7 @@ def _builder(frame_type: type, strict: bool) -> Restorer:
 
 
 def _arrives_whole(hint: Any) -> bool:
-    required = _required(hint)
+    required = required_type(hint)
     return (typing.get_origin(required) or required) in (*_SCALARS, np.ndarray, bytes, Any, object)
 
 
