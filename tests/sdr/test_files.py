@@ -125,6 +125,19 @@ def test_metadata_as_windows_saves_it(tmp_path, encoding, suffix):
     assert np.array_equal(read(record(tmp_path, suffix=suffix, encoding=encoding, num_channels="2")), X)
 
 
+def test_labels_that_are_not_utf_8_are_told(tmp_path):
+    path = record(tmp_path)
+    labelled = b'\n"annotations": [{"core:sample_start": 0, "core:label": "caf\xe9"}]'
+    path.write_bytes(path.read_bytes().replace(b'"annotations": []', labelled))
+    with pytest.warns(UnsquintWarning, match="line 2: not UTF-8"):
+        assert IqFileSource(path).recording().metadata["annotations"][0]["core:label"] == "café"
+    with tarfile.open(tmp_path / "x.sigmf", "w") as archive:
+        for file in (path, path.with_suffix(".sigmf-data")):
+            archive.add(file, file.name)
+    with pytest.raises(InputError, match="not UTF-8"):
+        read(tmp_path / "x.sigmf")
+
+
 def test_a_partial_last_sample_is_left_out(tmp_path):
     (tmp_path / "x.cf32").write_bytes(X.tobytes()[:-3])
     for path in (record(tmp_path, data=X.tobytes()[:-3]), tmp_path / "x.cf32"):

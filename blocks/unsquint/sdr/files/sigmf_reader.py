@@ -47,7 +47,7 @@ class Recording:
             metadata, member, size = _look_into_archive(path)
             data = path
         else:
-            metadata = _parse(path.with_suffix(META), read_text(path.with_suffix(META)))
+            metadata = _read_metadata(path.with_suffix(META))
             dataset = metadata["global"].get("core:dataset")
             data = path.with_name(Path(str(dataset)).name or path.name) if dataset else path.with_suffix(DATA)
             read_bytes(data, 0)
@@ -187,13 +187,28 @@ def _look_into_archive(path: Path) -> tuple[dict[str, Any], str, int]:
         return metadata, member, archive.sizes[member]
 
 
+def _read_metadata(path: Path) -> dict[str, Any]:
+    metadata, data = _parse(path, read_text(path)), read_bytes(path)
+    try:
+        data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        warn(
+            f"{path}, line {line}: not UTF-8, so the metadata is read as Windows-1252, "
+            "which may garble its labels; save it as UTF-8"
+        )
+    return metadata
+
+
 def _parse(path: Path, text: str | bytes) -> dict[str, Any]:
     try:
         metadata = json.loads(text, object_pairs_hook=lambda pairs: _object(path, pairs))
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: not valid JSON ({error.msg}); correct it") from None
-    except (UnicodeError, RecursionError):
-        raise InputError(f"{path}: the metadata is not valid JSON; save it as UTF-8") from None
+    except UnicodeError:
+        raise InputError(f"{path}: its metadata is not UTF-8; unpack it, and save that as UTF-8") from None
+    except RecursionError:
+        raise InputError(f"{path}: the metadata is nested too deeply; correct it") from None
     if not isinstance(metadata, dict) or not isinstance(metadata.get("global"), dict):
         raise InputError(f'{path} is not SigMF metadata, which has a "global" object')
     for section in ("captures", "annotations"):
