@@ -237,6 +237,9 @@ def test_a_port_in_use_is_one_line(capsys):
         ("--output taken.cf32", "--overwrite"),
         ("--output nowhere/out.cf32", "does not exist"),
         ("--output tcp://*:5556", "--insecure"),
+        ("--input tcp://localhost:9,tags --output tcp://127.0.0.1:9", "a port of its own"),
+        ("--mse", "--mse has no effect"),
+        ("--line-power 1mW", "--line-power has no effect"),
         ("--datatype ci16", "needs a SigMF output"),
         ("--precoder am,lce-ssp", "one --precoder"),
         ("--input-streams 2 --streams 1", "--streams is 1"),
@@ -255,6 +258,14 @@ def test_refusals_are_one_line_and_write_nothing(words, cause, capsys):
     assert cause in line
     assert sorted(path.name for path in Path().iterdir()) == ["in.cf32", "taken.cf32"]
     assert Path("in.cf32").read_bytes() == X.tobytes()
+
+
+def test_the_help_offers_only_what_applies_to_samples(capsys):
+    with pytest.raises(SystemExit):
+        status("--help")
+    text = " ".join(capsys.readouterr().out.split())
+    assert "--precoder PRECODER one spec" in text
+    assert not re.search("--mse|--shifter-power|--line-power|joined by commas", text)
 
 
 def test_the_product_never_imports_gnu_radio():

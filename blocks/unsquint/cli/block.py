@@ -124,6 +124,8 @@ def _make(kind: type, scenario: Scenario, arguments: argparse.Namespace) -> Bloc
         if name.replace("-", "_") not in declared:
             raise unknown(f"parameter of {kind.__name__}", name, declared)
         values[name.replace("-", "_")] = value
+    if arguments.overwrite and issubclass(kind, RateSink) and "out" not in values:
+        raise InputError("`overwrite` has no effect without `out`; give both, or leave it out")
     for field in dataclasses.fields(kind):
         if field.init and field.name not in values and field.default is field.default_factory:  # both missing
             raise InputError(f"{kind.__name__} needs a value for {field.name}; give `set` {field.name}=VALUE")
@@ -132,16 +134,19 @@ def _make(kind: type, scenario: Scenario, arguments: argparse.Namespace) -> Bloc
 
 
 def _connect(graph: Flowgraph, block: Block, arguments: argparse.Namespace) -> None:
-    if not (arguments.input or arguments.output):
-        ports = [f"`input` {name}=ADDRESS" for name in block.inputs] + ["`output` ADDRESS"] * bool(
-            block.outputs
-        )
-        raise InputError(f"{type(block).__name__} needs addresses for its ports; give {' '.join(ports)}")
-    for text in arguments.input:
-        terminal, address = _terminal(block, block.inputs, "input", text)
+    inputs = [_terminal(block, block.inputs, "input", text) for text in arguments.input]
+    outputs = [_terminal(block, block.outputs, "output", text) for text in arguments.output]
+    fed = {terminal.port.name for terminal, _ in inputs}
+    missing = [
+        f"`input` {name}=ADDRESS" for name, port in block.inputs.items() if not (name in fed or port.optional)
+    ]
+    missing += ["`output` ADDRESS"] * bool(block.outputs and not outputs)
+    if missing:
+        raise InputError(f"{type(block).__name__} needs an address for each port; give {' '.join(missing)}")
+    for terminal, address in inputs:
         graph.connect(address, terminal)
-    for text in arguments.output:
-        graph.connect(*_terminal(block, block.outputs, "output", text))
+    for terminal, address in outputs:
+        graph.connect(terminal, address)
 
 
 def _terminal(block: Block, ports: Mapping[str, Port], side: str, text: str) -> tuple[Terminal, str]:

@@ -6,10 +6,11 @@ import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
-from unsquint.cli.emulation import ENDS, GROUPS, Emulation
-from unsquint.cli.parser import Parser, given
-from unsquint.cli.scenario import declare_settings
+from unsquint.cli.emulation import ENDS, GROUPS, WITHOUT_EFFECT, Emulation
+from unsquint.cli.parser import Parser, flag, given
+from unsquint.scenario import GROUPS as SCENARIO_GROUPS
 from unsquint.scenario import SETTINGS
 
 EXAMPLES = (
@@ -19,12 +20,26 @@ EXAMPLES = (
     "unsquint emulate --input sent.sigmf --output heard.cf32 --offset 4GHz --precoder phase-only",
     "unsquint emulate --srsran --channel etoile --normalize",
 )
+# The settings of `run` that mean something else on samples.
+_DOCS = {
+    "precoder": SETTINGS["precoder"].doc.replace("specs,", "one spec,").replace(", joined by commas", ""),
+    "channel": f"{SETTINGS['channel'].doc}; or tcp://HOST:PORT of a GNU Radio sink that sends channels",
+    "frames": "channels to step through; the last one holds",
+    "endless": "step through channels without end; a file repeats",
+    "streams": "N_s, among which the power is shared; as many as come in",
+}
 
 
 def configure(parser: Parser) -> None:
     for title, declared in GROUPS.items():
         parser.declare(title, declared)
-    declare_settings(parser)
+    for title, declared in SCENARIO_GROUPS.items():
+        shown = (each for each in declared if each.name not in WITHOUT_EFFECT)
+        parser.declare(title, (replace(each, doc=_DOCS.get(each.name, each.doc)) for each in shown))
+    for name in WITHOUT_EFFECT:  # out of the help, but known, so that the refusal can say why
+        parser.add_argument(
+            flag(name), nargs="?", const="on", default=argparse.SUPPRESS, help=argparse.SUPPRESS
+        )
     running = parser.group("running")
     running.add_argument("--json", action="store_true", help="print JSON alone")
     running.add_argument(

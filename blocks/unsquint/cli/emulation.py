@@ -10,7 +10,7 @@ from unsquint.parameters import Parameter, parameters
 from unsquint.scenario import GROUPS as SCENARIO_GROUPS
 from unsquint.scenario import SETTINGS, Scenario
 from unsquint.sdr.emulator import Emulator
-from unsquint.sdr.endpoint import is_address
+from unsquint.sdr.endpoint import RECEIVING, SENDING, STREAM_OPTIONS, Endpoint, is_address
 from unsquint.sdr.files.sigmf_reader import Recording
 from unsquint.sdr.files.sink import IqFileSink
 from unsquint.sdr.files.source import IqFileSource, is_sigmf
@@ -45,7 +45,16 @@ GROUPS: dict[str, list[Parameter]] = {
         *_SRSRAN.values(),
     ],
 }
+WITHOUT_EFFECT = ("mse", "shifter_power", "line_power")
 ENDS = {each.name: each for group in GROUPS.values() for each in group}
+
+
+def _refuse_loop(source: str, sink: str) -> None:
+    """One end would bind and the other connect to it, so both would open and no sample would ever come."""
+    here = Endpoint.parse(source, RECEIVING, STREAM_OPTIONS, exposed=True).address
+    there = Endpoint.parse(sink, SENDING, STREAM_OPTIONS, exposed=True).address
+    if here.opposite().endpoint == there.opposite().endpoint:
+        raise InputError(f"`input` and `output` are both {here}; give each direction a port of its own")
 
 
 class Emulation:
@@ -57,7 +66,7 @@ class Emulation:
         self._options = {name: value for name, value in self._given.items() if name in _LINK}
         self._recording: Recording | None = None
         self._insecure = self._given.get("insecure", False)
-        self._refuse(("mse", "shifter_power", "line_power"), "on samples")
+        self._refuse(WITHOUT_EFFECT, "on samples")
         srsran = self._given.get("srsran", False)
         source, streams = (None, self._srsran_streams()) if srsran else self._source()
         sounder = self._sounder()
@@ -119,6 +128,8 @@ class Emulation:
             self._refuse(["sample_rate"], f"on `view` {self.emulator.view} unless the output is SigMF")
         if is_address(output):
             self._refuse(["datatype", "overwrite"], "on an address")
+            if is_address(given["input"]):
+                _refuse_loop(given["input"], output)
             return GnuRadioSink(output, insecure=self._insecure)
         sink = IqFileSink(
             output,
