@@ -15,7 +15,7 @@ outputs: [{domain: stream, dtype: complex, vlen: '${ streams_out }'}]
 asserts: ['${ streams_in > 0 }', '${ streams_out > 0 }']
 
 templates:
-  imports: from gnuradio import zeromq
+  imports: from gnuradio import gr, zeromq
   make: |-
     gr.hier_block2(
         "unsquint Link",
