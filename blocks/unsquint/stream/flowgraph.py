@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from collections.abc import Iterator
 from typing import Any
 
 from unsquint.errors import InputError, unknown
@@ -34,6 +35,12 @@ class Flowgraph:
         patience: float = Network.patience,
         max_bytes: int = Network.max_bytes,
     ) -> None:
+        if isinstance(link, type):
+            raise InputError(
+                f"Flowgraph needs a link, not the class {link.__name__}; write Flowgraph(Link())"
+            )
+        if isinstance(link, Block):
+            raise InputError("Flowgraph takes the link, as in Flowgraph(Link()); give the blocks to connect")
         self.link = link
         self.seed = _count("seed", seed)
         self._network = Network(
@@ -126,13 +133,25 @@ class Flowgraph:
         names, blocks = self._wiring.names(), self._wiring.order()
         for block in blocks:
             block.bind(self.link, self.seed, names[block])
-            self.link = block.adapt(self.link)
+            with self._link_needed_by(names[block]):
+                self.link = block.adapt(self.link)
         for block in blocks:
             block.bind(self.link, self.seed, names[block])
             check_replicas(block, names[block])
         for block in blocks:
-            block.prepare()
+            with self._link_needed_by(names[block]):
+                block.prepare()
             finishers.callback(block.finish)
+
+    @contextlib.contextmanager
+    def _link_needed_by(self, name: str) -> Iterator[None]:
+        """Blocks that know nothing of radio run without a link, so its absence shows only on use."""
+        try:
+            yield
+        except AttributeError as error:
+            if self.link is None and "NoneType" in str(error):
+                raise InputError(f"{name} needs a link; give one, as in Flowgraph(Link())") from error
+            raise
 
 
 def _count(name: str, value: Any) -> int:

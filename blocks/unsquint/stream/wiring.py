@@ -161,6 +161,10 @@ def known_blocks() -> dict[str, type[Block]]:
 def _check_item(item: object) -> None:
     if isinstance(item, type) and issubclass(item, Block):
         raise InputError(f"connect needs a block, not the class {item.__name__}; write {item.__name__}()")
+    if isinstance(item, list | tuple):
+        raise InputError(
+            f"connect takes its blocks one by one, not a {type(item).__name__}; write connect(*blocks)"
+        )
     if not isinstance(item, Block | Terminal | str):
         raise InputError(f"connect takes blocks, their ports and addresses, not a {type(item).__name__}")
 

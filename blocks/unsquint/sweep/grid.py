@@ -47,6 +47,8 @@ def check_count(points: int) -> None:
 
 def values_of(name: str, given: Any) -> list[Any]:
     """A setting's values, from one value, a sequence, or text such as "none,-10:30:10"."""
+    if name == "link":
+        raise InputError("a sweep makes its own links; give their settings, such as tx_antennas=64, instead")
     if name not in SETTINGS:
         raise unknown("setting", name, SETTINGS)
     if name in REAL_TIME:

@@ -1,6 +1,7 @@
 """A sweep from start to end."""
 
 import dataclasses
+import os
 from collections.abc import Mapping
 from typing import Any, Literal
 
@@ -39,6 +40,11 @@ def run_sweep(
     kept as it arrives, and the same call resumes it. `scheduler` is the address or the `Client` of a
     Dask cluster; without it, `workers` local processes are started and stopped.
     """
+    if not isinstance(grid, str | os.PathLike | Mapping | None):
+        raise InputError(
+            f"the grid is a TOML file or a mapping, not a {type(grid).__name__}; "
+            "give settings by name, such as snr_db=[0, 10]"
+        )
     written = dict(grid or {}) if grid is None or isinstance(grid, Mapping) else read_grid(grid)
     options = {name: written.pop(name, None) for name in OPTIONS}
     if workers is not None or scheduler is not None:

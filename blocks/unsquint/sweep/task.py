@@ -91,7 +91,8 @@ def _measure(task: Task, specs: dict[str, str]) -> tuple[dict[str, list[Measured
                 except InputError as error:
                     raise InputError(f'precoder "{spec}", frame {frame}: {error}') from None
                 except (Exception, SystemExit) as error:
-                    cause = f"{type(error).__name__}: {' '.join(str(error).split())}"
+                    kind = "" if isinstance(error, RunError) else f"{type(error).__name__}: "
+                    cause = kind + " ".join(str(error).split())
                     raise RunError(f'precoder "{spec}" failed on frame {frame}: {cause}') from error
                 measured[spec].append(Measured(*(getattr(result, name) for name in Measured._fields)))
         return measured, (time.perf_counter() - began) / len(task.frames)
