@@ -1,6 +1,6 @@
 """Each precoder's share of the digital rate, at the delay spread of the authors' program and as printed."""
 
-from sheet import NAMES, Sheet, shares
+from sheet import INTERVALS, NAMES, Sheet, shares
 
 from unsquint.metrics.figures import look
 
@@ -15,7 +15,7 @@ for panel, spread in zip(sheet.panels, rates.axes["delay_spread"], strict=True):
     bars = panel.barh(
         labels,
         [100 * row["share"] for row in rows],
-        xerr=[100 * row["share_ci95"] for row in rows],
+        xerr=[100 * row["share_ci95"] for row in rows] if INTERVALS else None,
         color=[look(spec.partition(":")[0])["color"] for spec in SPECS],
         hatch=["//" * (spec == PRINTED_AM) for spec in SPECS],
     )

@@ -47,7 +47,9 @@ warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys
 _parser = argparse.ArgumentParser(description="Redraws results of Gao et al. Repeat it to resume.")
 _length = _parser.add_mutually_exclusive_group()
 _length.add_argument("--frames", type=int, default=200, help="realizations a point (default: 200)")
-_length.add_argument("--quick", action="store_true", help="2 realizations, into figures/quick")
+_length.add_argument(
+    "--quick", action="store_true", help="2 realizations and no intervals, into figures/quick"
+)
 _parser.add_argument("--out", type=Path, metavar="FOLDER", help="default: figures")
 _parser.add_argument("--overwrite", action="store_true", help="replace figures of other settings")
 _parser.add_argument("--workers", metavar="N", help="local processes (default: one a core)")
@@ -55,6 +57,8 @@ _parser.add_argument("--scheduler", metavar="ADDRESS", help="use your own Dask c
 _flags = _parser.parse_args()
 
 FRAMES = 2 if _flags.quick else _flags.frames
+# Student's t makes an interval of fewer frames so wide that it flattens the curves.
+INTERVALS = FRAMES >= 5
 FOLDER = _flags.out or Path("figures/quick" if _flags.quick else "figures")
 CLUSTER = Cluster(_flags.workers, _flags.scheduler)
 
@@ -98,8 +102,9 @@ class Sheet:
         return us.run_sweep(SETTINGS | {"frames": FRAMES} | settings, **options)
 
     def draw(self, panel, rows, x, y="rate", line="-"):
-        """A curve for each precoder of these rows, with 95% intervals."""
-        draw_curves(panel, [row | {"precoder": family(row["precoder"])} for row in rows], x, y, line)
+        """A curve for each precoder of these rows, with 95% intervals if the frames are enough."""
+        bare = {} if INTERVALS else {"ci95": 0, "share_ci95": 0}
+        draw_curves(panel, [row | bare | {"precoder": family(row["precoder"])} for row in rows], x, y, line)
         for row in rows:
             self._note(row["precoder"])
 
@@ -131,4 +136,5 @@ class Sheet:
 
 def shares(rows):
     """The rows' shares of the digital rate, as a line of text."""
-    return ", ".join(f"{row['precoder']} {row['share']:.1%}" for row in rows if row["precoder"] != "digital")
+    hybrid = [f"{row['precoder']} {row['share']:.1%}" for row in rows if row["precoder"] != "digital"]
+    return ", ".join(hybrid) or "not swept"
