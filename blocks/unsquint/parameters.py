@@ -46,6 +46,8 @@ class Parameter:
         return value
 
     def show(self, value: Any) -> str:
+        if isinstance(value, bool):
+            return "on" if value else "off"
         return format_quantity(value, self.unit) if isinstance(value, float) else str(value)
 
     def _spells_none(self, value: Any) -> bool:

@@ -5,10 +5,12 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
-from unsquint.cli.parser import Parser
 from unsquint.errors import InputError, RunError, unknown
+
+if TYPE_CHECKING:
+    from unsquint.cli.parser import Parser
 
 # Each is a module beside this one, with EXAMPLES, configure(parser) and execute(arguments).
 # Only the one that is called is imported, which keeps --help quick.
@@ -47,6 +49,8 @@ def dispatch(words: Sequence[str]) -> int:
 
         print(f"unsquint {version('unsquint')}")
         return 0
+    from unsquint.cli.parser import Parser
+
     parser = Parser(prog=f"unsquint {words[0]}")
 
     def say(kind: str, message: Any) -> None:
@@ -72,7 +76,7 @@ def dispatch(words: Sequence[str]) -> int:
         return INTERRUPTED
 
 
-def _execute(parser: Parser, name: str, words: Sequence[str]) -> int:
+def _execute(parser: "Parser", name: str, words: Sequence[str]) -> int:
     if name not in COMMANDS:
         raise unknown("command", name, COMMANDS)
     command = importlib.import_module(f"unsquint.cli.{name}")
@@ -83,7 +87,10 @@ def _execute(parser: Parser, name: str, words: Sequence[str]) -> int:
 
 
 def main() -> NoReturn:
-    status = dispatch(sys.argv[1:])
+    try:
+        status = dispatch(sys.argv[1:])
+    except KeyboardInterrupt:  # before the command had begun
+        status = INTERRUPTED
     if status == INTERRUPTED:
         # A block's thread may be deep in a kernel or the compiler, and would hold up the exit.
         sys.stdout.flush()
