@@ -56,7 +56,8 @@ class Parameter:
     def _text(self, value: Any) -> str:
         text = os.fspath(value) if isinstance(value, os.PathLike) else value
         if not isinstance(text, str):
-            raise InputError(f"`{self.name}` must be text, not {value!r}")
+            cure = "; save the array to a .npy file and give its name" if hasattr(value, "shape") else ""
+            raise InputError(f"`{self.name}` must be text, not {type(value).__name__}{cure}")
         if self.choices and text not in self.choices:
             raise unknown(f"`{self.name}`", text, self.choices)
         return text

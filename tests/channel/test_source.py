@@ -78,6 +78,12 @@ def test_a_receiver_with_no_path_is_an_outage_and_stops_nothing(tmp_path):
     assert (result.outages, [rate > 0 for rate in result.rates]) == (1, [True, False, True])
 
 
+def test_axes_that_give_more_rx_than_tx_antennas_are_warned_of(tmp_path):
+    np.save(tmp_path / "h.npy", np.ones((2, 16, 32, 4), np.complex64))
+    with pytest.warns(us.UnsquintWarning, match="32 rx and only 4 tx"):
+        cluster_channel(us.Link(), channel=tmp_path / "h.npy", axes="frame,subcarrier,rx,tx")
+
+
 def test_nan_in_a_file_names_file_frame_and_entry(tmp_path):
     h = np.ones((3, 16, 4, 32), np.complex64)
     h[1, 5, 2, 7] = np.nan
@@ -94,6 +100,7 @@ def test_nan_in_a_file_names_file_frame_and_entry(tmp_path):
         ({"variable": "H"}, "`variable` has no effect"),
         ({"frame_interval": 1e-3}, "without `speed`"),
         ({"endless": True, "frames": 3}, "contradict"),
+        ({"channel": np.ones(3)}, "not ndarray; save the array"),
         ({"channel": "clustr"}, "did you mean cluster"),
     ],
 )

@@ -91,6 +91,11 @@ def test_atoms_are_the_baselines_at_odd_sizes(sizes):
         assert ours.tolist() == numpy_link.rate_ssp(h, plain(link)).tolist()
 
 
+def test_bare_phases_and_delays_are_no_weights():
+    with pytest.raises(us.InputError, match="register_precoder"):
+        us.rate(gaussian(SMALL.channel_shape), us.from_atoms([1, 2, 3, 4], SMALL), SMALL)
+
+
 def test_of_two_users_on_one_ray_the_first_is_served():
     link = SMALL.replace(users=2)
     h = channel_of("rank one", link)

@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from unsquint.errors import InputError
 from unsquint.frames import Complex, Real, Weights
 from unsquint.link import Link
 from unsquint.numerics.elementary import delay_phasors
@@ -15,6 +16,11 @@ from unsquint.precoding.baseband import through
 
 def checked_weights(weights: Weights, link: Link) -> Weights:
     """The weights as the kernels take them; refuses shapes that do not fit the link."""
+    if not isinstance(weights, Weights):
+        raise InputError(
+            f"weights must be Weights, not {type(weights).__name__}; for phases and delays of your own, "
+            "give their function to register_precoder and call design"
+        )
     weights.check(link)
     arrays = {"baseband": contiguous(weights.baseband, np.complex64)}
     if weights.phases is not None:

@@ -71,6 +71,11 @@ def warn_of_file(file: ChannelFile, link: Link, name: str, normalize: bool) -> N
             f"{name} was made at {made}, but the link's carrier is {format_quantity(link.carrier, 'Hz')}; "
             f"set `carrier` {made.replace(' ', '')} to match it"
         )
+    if file.sizes.get("rx_antennas", 0) > file.sizes.get("tx_antennas", math.inf):
+        warn(
+            f"{name} is read as {link.rx_antennas} rx and only {link.tx_antennas} tx antennas; "
+            "if that is not so, check the order in `axes`"
+        )
     if normalize or link.tx_power_dbm is not None:
         return
     stored = file.frames_for(link)

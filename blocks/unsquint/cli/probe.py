@@ -3,6 +3,7 @@
 import argparse
 import json
 import math
+import re
 import statistics
 from dataclasses import dataclass
 from pathlib import Path
@@ -54,7 +55,7 @@ def configure(parser: Parser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     for_file = given(arguments, parameters(FileOptions))
-    if arguments.target.startswith(("tcp://", "ipc://")):
+    if _is_address(arguments.target):
         for name in for_file:
             raise InputError(f"`{name}` is for a file, not an address; leave it out")
         monitor.watch(arguments.target, arguments)
@@ -63,6 +64,11 @@ def execute(arguments: argparse.Namespace) -> None:
         raise InputError(f"`{name}` is for an address, not a file; leave it out")
     report = _probe(arguments.target, FileOptions(**for_file))
     print(json.dumps(report) if arguments.json else _in_words(report))
+
+
+def _is_address(target: str) -> bool:
+    port = re.fullmatch(r"([\w.-]+:)?\d+(#.+)?", target) and not Path(target).exists()
+    return bool(port) or target.startswith(("tcp://", "ipc://"))
 
 
 def _probe(name: str, options: FileOptions) -> dict[str, Any]:

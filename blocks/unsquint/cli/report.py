@@ -28,8 +28,8 @@ def print_report(scenario: Scenario, results: dict[str, RateResult]) -> None:
     frames = min(result.frames for result in each)
     served = f"{link.users} users" if link.multi_user else f"{link.rx_antennas} rx"
     print(
-        f"{settings['channel']}: {link.tx_antennas} tx, {served}, {link.rf_chains} chains of {link.ttds} "
-        f"delay lines, {format_quantity(link.bandwidth, 'Hz')} at {format_quantity(link.carrier, 'Hz')}, "
+        f"{settings['channel']}: {link.tx_antennas} tx, {served}, {_counted(link.rf_chains, 'chain')} of "
+        f"{_counted(link.ttds, 'delay line')}, {format_quantity(link.bandwidth, 'Hz')} at {format_quantity(link.carrier, 'Hz')}, "
         f"SNR {link.snr_db:.4g} dB\n"
     )
 
@@ -57,7 +57,11 @@ def print_report(scenario: Scenario, results: dict[str, RateResult]) -> None:
     )
     pace = f" at {frames_per_second(each):,.0f} a second" if frames > 1 else ""
     outages = f"; {each[0].outages} in outage, with no path" if each[0].outages else ""
-    print(f"\n{frames:,} frame{'s' * (frames != 1)}{pace}{outages}.{_won_back(results)}")
+    print(f"\n{_counted(frames, 'frame')}{pace}{outages}.{_won_back(results)}")
+
+
+def _counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
 
 
 def _won_back(results: dict[str, RateResult]) -> str:
