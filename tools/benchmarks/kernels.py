@@ -14,7 +14,7 @@ from unsquint.channel.response import response
 from unsquint.numerics import rows, stacks
 from unsquint.numerics.noise import add_noise
 from unsquint.precoding.baseband import through
-from unsquint.precoding.delay_grid import DelayGrid
+from unsquint.precoding.delay_grid import DelayGrid, best_in_magnitude
 from unsquint.precoding.projection import project
 from unsquint.precoding.pursuit import ENERGY, Pursuit
 
@@ -40,7 +40,7 @@ def measured(rounds: int) -> Iterator[list[str]]:
     by_arithmetic = {
         "Channel response": (lambda: response(paths, link), k * t * len(paths) * (8 * r + 6)),
         "Projection on 1024 atoms": (lambda: project(h, link, "feasible", 1024), k * t * 256 * (8 * r + 6)),
-        "Delay search": (lambda: grid.best_in_magnitude(spectra, True), t * k * 96 * 2),
+        "Delay search": (lambda: best_in_magnitude(spectra, grid.magnitude(True)), t * k * 96 * 2),
         "H A": (lambda: through(h, phases, delays, link), k * t * link.rf_chains * (8 * r + 6)),
         "H Hᴴ": (lambda: rows.row_gram(h), 2 * k * t * 4 * r * r),
         "Rows times a small matrix": (lambda: rows.combine(mix, h), 8 * k * t * r * r),

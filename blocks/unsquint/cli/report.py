@@ -29,7 +29,8 @@ def print_report(scenario: Scenario, results: dict[str, RateResult]) -> None:
     served = f"{link.users} users" if link.multi_user else f"{link.rx_antennas} rx"
     print(
         f"{settings['channel']}: {link.tx_antennas} tx, {served}, {_counted(link.rf_chains, 'chain')} of "
-        f"{_counted(link.ttds, 'delay line')}, {format_quantity(link.bandwidth, 'Hz')} at {format_quantity(link.carrier, 'Hz')}, "
+        f"{_counted(link.ttds, 'delay line')}, "
+        f"{format_quantity(link.bandwidth, 'Hz')} at {format_quantity(link.carrier, 'Hz')}, "
         f"SNR {link.snr_db:.4g} dB\n"
     )
 

@@ -25,26 +25,42 @@ def through_analog(x: Array, phases: Array, delays: Array, lowest: float, spacin
                 shifts[c, t], lags[c, t] = phases[t, c], -delays[line, c]
     beams, steps = bank(chains * tiles, np.complex64), bank(chains * tiles, np.complex64)
     for k in range(subcarriers):
-        for c in range(chains):
-            for tile in range(tiles):
-                slot = c * tiles + tile
-                if k % (ANCHOR_EVERY // 2):
-                    put(beams, slot, get(beams, slot) * get(steps, slot))
-                else:
-                    lag = load(lags, (c, tile * LANES))
+        if k % (ANCHOR_EVERY // 2):
+            for slot in range(chains * tiles):
+                put(beams, slot, get(beams, slot) * get(steps, slot))
+        else:
+            for c in range(chains):
+                for tile in range(tiles):
+                    lag, slot = load(lags, (c, tile * LANES)), c * tiles + tile
                     put(beams, slot, load(shifts, (c, tile * LANES)) * cis(lag * (lowest + k * spacing)))
                     if k == 0:
                         put(steps, slot, cis(lag * spacing))
         for first in range(0, rows, 4):
             r0, r1, r2, r3 = four_rows(first, rows)
-            for c in range(chains):
-                s0, s1, s2, s3 = four_zeros()
+            for c in range(0, chains, 2):
+                d = min(c + 1, chains - 1)
+                a0, a1, a2, a3 = four_zeros()
+                b0, b1, b2, b3 = four_zeros()
                 for tile in range(tiles):
-                    beam, t = get(beams, c * tiles + tile), tile * LANES
-                    s0, s1 = fma(load(x, (k, r0, t)), beam, s0), fma(load(x, (k, r1, t)), beam, s1)
-                    s2, s3 = fma(load(x, (k, r2, t)), beam, s2), fma(load(x, (k, r3, t)), beam, s3)
-                result[r0, c, k], result[r1, c, k] = total(s0), total(s1)
-                result[r2, c, k], result[r3, c, k] = total(s2), total(s3)
+                    one, other, t = get(beams, c * tiles + tile), get(beams, d * tiles + tile), tile * LANES
+                    x0, x1 = load(x, (k, r0, t)), load(x, (k, r1, t))
+                    a0, a1, b0, b1 = (
+                        fma(x0, one, a0),
+                        fma(x1, one, a1),
+                        fma(x0, other, b0),
+                        fma(x1, other, b1),
+                    )
+                    x2, x3 = load(x, (k, r2, t)), load(x, (k, r3, t))
+                    a2, a3, b2, b3 = (
+                        fma(x2, one, a2),
+                        fma(x3, one, a3),
+                        fma(x2, other, b2),
+                        fma(x3, other, b3),
+                    )
+                result[r0, c, k], result[r1, c, k] = total(a0), total(a1)
+                result[r2, c, k], result[r3, c, k] = total(a2), total(a3)
+                result[r0, d, k], result[r1, d, k] = total(b0), total(b1)
+                result[r2, d, k], result[r3, d, k] = total(b2), total(b3)
     return result
 
 

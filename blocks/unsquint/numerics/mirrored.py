@@ -13,6 +13,8 @@ from unsquint.numerics.jit import Array, kernel
 from unsquint.numerics.lanes import LANES, fma, get, imag, load, put, real, reverse, store, times_j
 from unsquint.numerics.rows import four_rows, four_zeros
 
+_LONGEST_RUN = 15
+
 
 @kernel
 def fold(x: Array, folded: Array) -> None:
@@ -32,8 +34,19 @@ def fold(x: Array, folded: Array) -> None:
 @kernel
 def fill_table(table: Array, first: int, positions: Array, frequencies: Array, g: int) -> None:
     """Puts exp(j2π p_i s) for 16 frequencies from `g` on into the bank `table`, from slot `first` on."""
+    chosen = load(frequencies, g)
+    phasor = step = cis(chosen * 0.0)
+    gap, run = np.nan, 0
     for i in range(len(positions)):
-        put(table, first + i, cis(load(frequencies, g) * positions[i]))
+        # Along evenly spaced positions, a multiplication takes the place of a sine and a cosine.
+        ahead = positions[i] - positions[i - 1] if i else np.nan
+        if i == 1:
+            gap, step = ahead, cis(chosen * ahead)
+        if run < _LONGEST_RUN and abs(ahead - gap) <= 1e-11 * abs(gap):
+            phasor, run = phasor * step, run + 1
+        else:
+            phasor, run = cis(chosen * positions[i]), 0
+        put(table, first + i, phasor)
 
 
 @kernel

@@ -4,13 +4,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from unsquint.frames import Complex, Real
+from unsquint.frames import Real
 from unsquint.link import Link
 from unsquint.numerics.jit import Array, kernel
 from unsquint.numerics.lanes import LANES, abs2, bank, filled, lane_numbers, load, real, sqrt, store, where
 from unsquint.numerics.mirrored import fill_table, fold, transform_tile
 
 CoherentGrid = tuple[Array, Array, Array]
+MagnitudeGrid = tuple[Array, Array, int, bool]
 
 
 class DelayGrid:
@@ -25,13 +26,9 @@ class DelayGrid:
         carrier = np.exp(2j * np.pi * link.carrier * self.relative).astype(np.complex64)
         self.coherent: CoherentGrid = self._table, carrier, self.relative[:count]
 
-    def best_in_magnitude(self, spectra: Complex, between: bool) -> Real:
-        """For each group of (n, M, K), the relative τ that maximises Σ_m |Σ_k spectrum exp(j2π f_k τ)|.
-
-        The sum is smooth on the scale of 1 / bandwidth, so a parabola finds a peak `between` grid points.
-        """
-        peaks = _best_in_magnitude(spectra, self._table, len(self.relative), self.count, between)
-        return np.asarray(self.relative[0] + self.step * peaks)
+    def magnitude(self, between: bool) -> MagnitudeGrid:
+        """It is smooth on the scale of 1 / bandwidth, so a parabola finds a peak `between` points."""
+        return self._table, self.relative, self.count, between
 
 
 delay_grid = lru_cache(maxsize=4)(DelayGrid)
@@ -89,9 +86,11 @@ def best_coherent(spectra: Array, grid: CoherentGrid, best: Array) -> None:
 
 
 @kernel
-def _best_in_magnitude(spectra: Array, table: Array, points: int, count: int, between: bool) -> Array:
-    groups, members, subcarriers = spectra.shape
-    peaks, scores = np.empty(groups), np.empty(points)
+def best_in_magnitude(spectra: Array, grid: MagnitudeGrid) -> Array:
+    """For each group x of (n, M, K), the relative τ that maximises Σ_m |Σ_k x_mk exp(j2π f_k τ)|, (n, 1)."""
+    table, relative, count, between = grid
+    (groups, members, subcarriers), points = spectra.shape, len(relative)
+    peaks, scores = np.empty((groups, 1)), np.empty(points)
     folded = np.empty((members, 2, (subcarriers + 1) // 2), np.complex64)
     profiles = np.empty((members, points), np.complex64)
     for group in range(groups):
@@ -101,9 +100,12 @@ def _best_in_magnitude(spectra: Array, table: Array, points: int, count: int, be
             for m in range(members):
                 score += sqrt(abs2(load(profiles, (m, g))))
             store(scores, g, score)
-        peaks[group] = best = _argmax(scores, count)
+        best = _argmax(scores, count)
+        peaks[group, 0] = relative[best]
         if between and 0 < best < count - 1:
             bend = 2 * scores[best] - scores[best - 1] - scores[best + 1]
             if bend > 0:
-                peaks[group] += (scores[best + 1] - scores[best - 1]) / (2 * bend)
+                peaks[group, 0] += (
+                    (scores[best + 1] - scores[best - 1]) / (2 * bend) * (relative[1] - relative[0])
+                )
     return peaks
