@@ -91,6 +91,18 @@ def test_atoms_are_the_baselines_at_odd_sizes(sizes):
         assert ours.tolist() == numpy_link.rate_ssp(h, plain(link)).tolist()
 
 
+@pytest.mark.parametrize(("atoms", "coarse"), [(90, 45), (90, 15), (64, 64), (1000, 250)])
+def test_the_coarse_stage_is_the_baselines_on_any_grid(atoms, coarse):
+    link = us.Link(tx_antennas=21, ttds=3, subcarriers=12, rf_chains=2)
+    step, stride = 3, atoms // coarse
+    rows = numpy_link.dictionary(plain(link), step, stride, atoms)
+    for frame in range(3):
+        h = cluster_channel(link, frame).h
+        ours = us.design(h, link, f"lce-ssp:atoms={atoms}:coarse={coarse}:refine=0").atoms
+        energy = numpy_link.energy(rows, numpy_link.digital(h[::step], plain(link)))
+        assert ours.tolist() == sorted(stride * numpy_link.peaks(energy, 2))
+
+
 def test_bare_phases_and_delays_are_no_weights():
     with pytest.raises(us.InputError, match="register_precoder"):
         us.rate(gaussian(SMALL.channel_shape), us.from_atoms([1, 2, 3, 4], SMALL), SMALL)

@@ -21,7 +21,7 @@ _PAPER_ATOMS = 1024
 
 def grid_sines(atoms: ArrayLike, size: int) -> Real:
     """φ_g = -1 + (2g + 1) / G. The atom that serves a departure angle θ has φ = -sin θ."""
-    return (2 * np.asarray(atoms, np.float64) + 1) / size - 1
+    return np.asarray(np.multiply(atoms, 2 / size) + (1 / size - 1))
 
 
 def lines_of(kind: str, link: Link) -> int:

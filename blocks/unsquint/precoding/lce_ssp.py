@@ -11,7 +11,7 @@ from unsquint.numerics.jit import Array, kernel
 from unsquint.parameters import parameter
 from unsquint.precoding.codebook import CodebookAlgorithm
 from unsquint.precoding.modes import digital_rows
-from unsquint.precoding.projection import atom_energies, positions, sampling_step
+from unsquint.precoding.projection import atom_energies, positions, sampling_step, strided_energies
 
 
 @dataclass(frozen=True)
@@ -48,12 +48,10 @@ def _two_stages(
     rows: Array, first: Array, drift: Array, size: int, stride: int, refine: int, count: int, spare: int
 ) -> tuple[Array, Array]:
     """The fine peaks, with some to `spare`; and the energy of every atom that either stage looked at."""
-    atoms, looked, known = np.empty(size, np.int64), 0, np.zeros(size)
-    for atom in range(0, size, stride):
-        atoms[looked], looked = atom, looked + 1
-    coarse = atom_energies(rows, atoms[:looked], size, first, drift)
-    for i in range(looked):
-        known[atoms[i]] = coarse[i]
+    atoms, known = np.empty(size, np.int64), np.zeros(size)
+    coarse = strided_energies(rows, stride, size, first, drift)
+    for i in range(len(coarse)):
+        known[i * stride] = coarse[i]
     centres, looked = highest_peaks(coarse, count), 0
     for atom in range(size):
         for centre in centres:

@@ -11,7 +11,7 @@ import numpy as np
 
 from unsquint.frames import Complex, Real
 from unsquint.link import Link
-from unsquint.numerics.elementary import ANCHOR_EVERY
+from unsquint.numerics.elementary import ANCHOR_EVERY, cis
 from unsquint.numerics.jit import Array, inlined, kernel
 from unsquint.numerics.lanes import LANES, abs2, bank, filled, get, load, put, store
 from unsquint.numerics.mirrored import fill_table, fold, transform_tile
@@ -88,11 +88,43 @@ def atom_energies(rows: Array, atoms: Array, size: int, first: Array, drift: Arr
     sines = np.empty(len(atoms))
     for i in range(len(atoms)):
         sines[i] = (2 * atoms[i] + 1) / size - 1
-    both, result = _both_signs(rows, sines, first, drift), np.empty(len(atoms))
-    for g in range(0, len(atoms), LANES):
+    both = _both_signs(rows, sines, first, drift)
+    energies: Array = _column_energies(both, both.shape[2] // 2, len(atoms))
+    return energies
+
+
+@inlined
+def strided_energies(rows: Array, stride: int, size: int, first: Array, drift: Array) -> Array:
+    """`atom_energies` of atoms 0, stride, 2 stride ..., at half the cost.
+
+    Once the rows are steered to the middle of those atoms, the atoms lie in pairs of opposite sign.
+    """
+    count, antennas = (size + stride - 1) // stride, rows.shape[2]
+    half = (count + 1) // 2
+    middle = (stride * (2 * half - 1) + 1) / size - 1
+    steered, turns, sines = np.empty(rows.shape, np.complex64), np.empty(antennas), np.empty(half)
+    for k in range(len(rows)):
+        for t in range(len(first)):
+            turns[t] = (first[t] + k * drift[t]) * middle
+            turns[antennas - 1 - t] = -turns[t]
+        for t in range(0, antennas, LANES):
+            turn = cis(load(turns, t))
+            for r in range(rows.shape[1]):
+                store(steered, (k, r, t), load(rows, (k, r, t)) * turn)
+    for i in range(half):
+        sines[i] = stride * (2 * i + 1) / size
+    both = _both_signs(steered, sines, first, drift)
+    energies: Array = _column_energies(both, both.shape[2] // 2 - half, count)
+    return energies
+
+
+@inlined
+def _column_energies(x: Array, first: int, count: int) -> Array:
+    result = np.empty(count)
+    for g in range(0, count, LANES):
         energy = filled(0.0)
-        for k in range(both.shape[0]):
-            for r in range(both.shape[1]):
-                energy += abs2(load(both, (k, r, both.shape[2] // 2 + g)))
+        for k in range(x.shape[0]):
+            for r in range(x.shape[1]):
+                energy += abs2(load(x, (k, r, first + g)))
         store(result, g, energy)
     return result

@@ -6,6 +6,8 @@ import numpy as np
 
 from unsquint.frames import Complex, Indexes
 from unsquint.link import Link
+from unsquint.numerics.jit import Array, brief_kernel
+from unsquint.numerics.lanes import LANES, conj, filled, fma, load, store
 from unsquint.numerics.stacks import RIGHT_ADJOINT, product, squared_norms, whitening
 from unsquint.parameters import parameter
 from unsquint.precoding.codebook import CodebookAlgorithm
@@ -28,19 +30,33 @@ class RateSsp(CodebookAlgorithm):
     def select(self, h: Complex, link: Link) -> Indexes:
         step = sampling_step(self.subcarriers, link)
         pursuit = Pursuit(np.ascontiguousarray(h[::step]), link, self.kind, self.size(link), step)
-        noise = np.eye(link.rx_antennas)[..., None] / link.stream_snr
         chosen: list[int] = []
-        for _ in range((1 + self.passes) * link.rf_chains):
-            chosen = chosen[len(chosen) == link.rf_chains :]
-            served = pursuit.span(chosen)
-            covariance = product(served, served, RIGHT_ADJOINT)
-            # Without this floor, the whitening would drop the unserved directions at a very high SNR.
-            floor = 1 + 1e-5 * link.stream_snr * squared_norms(served)
-            root = whitening(covariance + noise * floor)
+        settled = 0  # the latest picks that are each the best for the others
+        for turn in range((1 + self.passes) * link.rf_chains):
+            dropped = chosen.pop(0) if len(chosen) == link.rf_chains else None
+            root = whitening(_noise_and_served(pursuit.span(chosen), link.stream_snr))
             if link.multi_user:
                 inverse = product(root, root, RIGHT_ADJOINT)
                 each_user = inverse / np.sqrt(inverse.diagonal().real.T)
                 chosen.append(pursuit.best(np.ascontiguousarray(np.hstack([root, each_user])), USER_RATES))
             else:
                 chosen.append(pursuit.best(root, RATE))
+            settled = settled + 1 if chosen[-1] == dropped else 1
+            if settled == len(chosen) == link.rf_chains:
+                return np.roll(chosen, turn + 1)  # the order in which the passes would have left them
         return np.array(chosen)
+
+
+@brief_kernel
+def _noise_and_served(served: Array, stream_snr: float) -> Array:
+    """The stack of I/ρ + G Gᴴ, with a floor without which a very high SNR would make it singular."""
+    rows, chains, subcarriers = served.shape
+    result, power = np.empty((rows, rows, subcarriers), np.complex128), squared_norms(served)
+    for k in range(0, subcarriers, LANES):
+        for i in range(rows):
+            for j in range(rows):
+                entry = filled(0j) + fma(load(power, k), 1e-5, 1 / stream_snr) * (1.0 if i == j else 0.0)
+                for c in range(chains):
+                    entry = fma(load(served, (i, c, k)), conj(load(served, (j, c, k))), entry)
+                store(result, (i, j, k), entry)
+    return result
