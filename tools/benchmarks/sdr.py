@@ -100,9 +100,8 @@ def running(streams: int, command: list | None) -> Iterator[Contestant]:
         pid = None
         if command:
             words = [str(word).format(*addresses) for word in command]
-            child = stack.enter_context(
-                subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-            )
+            # Its messages stay visible: they are all that would explain a stall.
+            child = stack.enter_context(subprocess.Popen(words, stdout=subprocess.DEVNULL))
             stack.callback(child.kill)
             pid = child.pid
         contestant = Contestant(streams, to, back, pid)
