@@ -1,10 +1,7 @@
 """Weights applied to a channel, and to free space."""
 
-import dataclasses
-
 import numpy as np
 
-from unsquint.errors import InputError
 from unsquint.frames import Complex, Real, Weights
 from unsquint.link import Link
 from unsquint.numerics.elementary import delay_phasors
@@ -12,23 +9,6 @@ from unsquint.numerics.jit import contiguous
 from unsquint.numerics.rows import correlate
 from unsquint.numerics.stacks import PLAIN, from_stack, product, to_stack
 from unsquint.precoding.baseband import through
-
-
-def checked_weights(weights: Weights, link: Link) -> Weights:
-    """The weights as the kernels take them; refuses shapes that do not fit the link."""
-    if not isinstance(weights, Weights):
-        raise InputError(
-            f"weights must be Weights, not {type(weights).__name__}; for phases and delays of your own, "
-            "give their function to register_precoder and call design"
-        )
-    weights.check(link)
-    arrays = {"baseband": contiguous(weights.baseband, np.complex64)}
-    if weights.phases is not None:
-        arrays |= {
-            "phases": contiguous(weights.phases, np.complex64),
-            "delays": contiguous(weights.delays, np.float64),
-        }
-    return dataclasses.replace(weights, **arrays)  # type: ignore[arg-type]
 
 
 def effective_channel(h: Complex, weights: Weights, link: Link) -> Complex:

@@ -7,12 +7,12 @@ import numpy as np
 
 from unsquint.array.constraints import check_analog, check_power, radiated_power
 from unsquint.array.device import Device, Impairments, uses_lines
-from unsquint.array.effective import checked_weights, effective_channel
+from unsquint.array.effective import effective_channel
 from unsquint.array.power import power_draw
 from unsquint.array.presets import PRESETS, preset_values
 from unsquint.frames import Channel, EffectiveChannel, Weights
 from unsquint.link import Link
-from unsquint.numerics.guard import channel_and_gram
+from unsquint.numerics.guard import channel_and_gram, checked_weights
 from unsquint.numerics.rows import energies
 from unsquint.numerics.stacks import to_stack
 from unsquint.parameters import parameter

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from unsquint.array.effective import checked_weights, effective_channel
+from unsquint.array.effective import effective_channel
 from unsquint.errors import InputError
 from unsquint.frames import Complex, Real, Weights
 from unsquint.link import Link
-from unsquint.numerics.guard import checked_channel
+from unsquint.numerics.guard import checked_channel, checked_weights
 from unsquint.numerics.jit import Array, contiguous, kernel
 
 

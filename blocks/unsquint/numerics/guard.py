@@ -1,13 +1,15 @@
-"""The checks that stand between a caller's channel and the kernels.
+"""The checks that stand between a caller's arrays and the kernels.
 
-Each gives h as the kernels take it, and refuses a wrong shape and entries that are not finite.
+Each gives them as the kernels take them. It refuses a wrong shape, and a channel that is not finite.
 """
+
+import dataclasses
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from unsquint.errors import InputError
-from unsquint.frames import Complex, Real, check_array
+from unsquint.frames import Complex, Real, Weights, check_array
 from unsquint.link import Link
 from unsquint.numerics.jit import Array, contiguous
 from unsquint.numerics.rows import energies, row_gram
@@ -33,6 +35,23 @@ def channel_and_gram(h: ArrayLike, link: Link) -> tuple[Complex, Array]:
     gram = row_gram(ready)
     _check_energy(gram.diagonal().real.max(), h)
     return ready, gram
+
+
+def checked_weights(weights: Weights, link: Link) -> Weights:
+    """The weights as the kernels take them; refuses shapes that do not fit the link."""
+    if not isinstance(weights, Weights):
+        raise InputError(
+            f"weights must be Weights, not {type(weights).__name__}; for phases and delays of your own, "
+            "give their function to register_precoder and call design"
+        )
+    weights.check(link)
+    arrays = {"baseband": contiguous(weights.baseband, np.complex64)}
+    if weights.phases is not None:
+        arrays |= {
+            "phases": contiguous(weights.phases, np.complex64),
+            "delays": contiguous(weights.delays, np.float64),
+        }
+    return dataclasses.replace(weights, **arrays)  # type: ignore[arg-type]
 
 
 def _shaped(h: ArrayLike, link: Link) -> Complex:

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 from unsquint.errors import InputError
 from unsquint.frames import Channel, Complex, Real, Weights
 from unsquint.link import Link
-from unsquint.numerics.guard import checked_channel
-from unsquint.numerics.jit import contiguous
+from unsquint.numerics.guard import checked_channel, checked_weights
 from unsquint.numerics.rows import energies
 from unsquint.numerics.stacks import PLAIN, product, whitening
 from unsquint.precoding.algorithm import Random
@@ -70,11 +69,11 @@ def mse(h: ArrayLike, weights: Weights, link: Link) -> float:
 
     F is the digital precoder of h. As in the paper, D_k is here the least-squares fit at full power.
     """
-    weights.check(link)
+    weights = checked_weights(weights, link)
     target = digital_rows(checked_channel(h, link), link)
     if weights.phases is None or weights.delays is None:
         return float(np.mean(np.abs(target.conj().swapaxes(1, 2) - weights.baseband) ** 2))
-    phases, delays = contiguous(weights.phases, np.complex64), contiguous(weights.delays, np.float64)
+    phases, delays = weights.phases, weights.delays
     whitener = whitening(analog_gram(phases, delays, link))
     spanned = product(through(target, phases, delays, link), whitener, PLAIN)
     return float(approximation_error(spanned, link.tx_antennas))
