@@ -11,7 +11,6 @@ import numpy as np
 import zmq
 
 import unsquint as us
-from unsquint.sdr.gr.pmt import decode
 
 link = us.Link(subcarriers=16, rx_antennas=2, tx_antennas=32)
 
@@ -21,7 +20,7 @@ def stand_in(csi_address, report_address):
         csi.bind(csi_address)
         reports.connect(report_address)
         csi.send(np.random.default_rng(0).normal(size=(*link.channel_shape, 2)).astype(np.float32))
-        report = decode(reports.recv())
+        report = us.decode_pmt(reports.recv())
         print(f"{report['rate']:.2f} bit/s/Hz; the first lines' delays in ps: {report['delays'][:4] * 1e12}")
 
 

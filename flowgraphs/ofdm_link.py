@@ -1,7 +1,6 @@
 """16-QAM OFDM across 10 GHz, with and without delay lines. Draws constellations.png."""
 
 import unsquint as us
-from unsquint.sdr.ofdm.plot import plot_constellations
 
 link = us.Link(streams=1, rf_chains=1, snr_db=-5)
 waveform = us.Ofdm("16qam")
@@ -19,4 +18,4 @@ for title, spec in {"phase shifters only": "phase-only", "with delay lines": "lc
     graph.run()
     results[title] = sink.result
     print(f"{title}: {sink.result}")
-plot_constellations("constellations.png", results, overwrite=True)
+us.plot_constellations("constellations.png", results, overwrite=True)

@@ -6,17 +6,17 @@ import h5py
 import numpy as np
 import pytest
 
-from unsquint.errors import InputError
 from unsquint.formats import open_channel
-from unsquint.link import Link
-from unsquint.paths import Paths
+from unsquint.model.link import Link
+from unsquint.model.rays import Rays
+from unsquint.settings.errors import InputError
 
 SAMPLES = Path(__file__).parent / "data" / "formats"
 SAMPLE_LINK = Link(tx_antennas=16, rx_antennas=2, subcarriers=16)
 
 
 def plain_response(paths, link):
-    """The formula of `Paths`, in double precision."""
+    """The formula of `Rays`, in double precision."""
     f = link.carrier + link.offsets
     tx = np.exp(
         -1j * np.pi * np.einsum("k,p,t->kpt", f / link.carrier, paths.tx_sine, range(link.tx_antennas))
@@ -34,7 +34,7 @@ def responses(file, link=None, **options):
     with open_channel(file, **options) as opened:
         link = link or Link(**(opened.suggested | opened.sizes))
         found = [opened.read(frame, link) for frame in range(opened.frames_for(link))]
-    return np.array([plain_response(each, link) if isinstance(each, Paths) else each.h for each in found])
+    return np.array([plain_response(each, link) if isinstance(each, Rays) else each.h for each in found])
 
 
 def refusal(file, **options):

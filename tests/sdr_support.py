@@ -14,15 +14,15 @@ import numpy as np
 import pytest
 import zmq
 
-from unsquint.array.emulator import ArrayEmulator
 from unsquint.channel.response import response
 from unsquint.channel.source import ChannelSource
-from unsquint.frames import Channel
-from unsquint.link import Link
-from unsquint.paths import Paths
+from unsquint.hardware.emulator import ArrayEmulator
+from unsquint.model.frames import Channel
+from unsquint.model.link import Link
+from unsquint.model.rays import Rays
+from unsquint.model.samples import Samples
 from unsquint.precoding.design import design
-from unsquint.sdr.iq_link import IqLink
-from unsquint.sdr.samples import Samples
+from unsquint.sdr.link.iq_link import IqLink
 
 DATA = Path(__file__).parent / "data" / "sdr"
 CAPTURES = json.loads((DATA / "gnuradio-wire.json").read_text())
@@ -57,7 +57,7 @@ def channels(link, count=1, seed=0, **options):
 
 
 def rays(link, gains, delays, tx_sine=0.0):
-    paths = Paths.of(gains, delays, tx_sine, 0.0)
+    paths = Rays.of(gains, delays, tx_sine, 0.0)
     return Channel(response(paths, link), paths.table)
 
 

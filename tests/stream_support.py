@@ -18,7 +18,7 @@ import psutil
 import zmq
 from numpy.typing import NDArray
 
-from unsquint.errors import InputError
+from unsquint.settings.errors import InputError
 from unsquint.stream import END, Block, Flowgraph, Input, Output
 
 PLACEMENTS = ("threads", "processes")

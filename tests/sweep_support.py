@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from unsquint.errors import InputError
-from unsquint.scenario import Comparison, Scenario
+from unsquint.chain.scenario import Comparison, Scenario
+from unsquint.settings.errors import InputError
 
 DATA = Path(__file__).parent / "data"
 SMALL = {"tx_antennas": 32, "rx_antennas": 2, "rf_chains": 2, "subcarriers": 16, "bandwidth": 30e9}

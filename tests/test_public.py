@@ -11,15 +11,18 @@ import pytest
 import unsquint as us
 from unsquint.cli.main import COMMANDS, dispatch
 from unsquint.cli.parser import Parser
-from unsquint.parameters import parameters
 from unsquint.precoding.registry import BUILT_IN
+from unsquint.settings.parameters import parameters
 
 DATA = Path(__file__).parent / "data"
 
 
 def arguments(thing):
     """Those that may be given by position, in order; then a star, and the rest sorted."""
-    if not (inspect.isfunction(thing) or inspect.isclass(thing)) or thing.__module__ == "unsquint.errors":
+    if (
+        not (inspect.isfunction(thing) or inspect.isclass(thing))
+        or thing.__module__ == "unsquint.settings.errors"
+    ):
         return ""
     each = inspect.signature(thing).parameters.values()
     named = sorted(one.name for one in each if one.kind is one.KEYWORD_ONLY)

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import unsquint as us
-from unsquint.parameters import Parameter, parameters
 from unsquint.precoding.registry import BUILT_IN
+from unsquint.settings.parameters import Parameter, parameters
 
 PAGE = Path(__file__).parents[1] / "docs" / "blocks.md"
-FOLDERS = ("channel", "csi", "precoding", "array", "metrics", "formats", "sdr")
+FOLDERS = ("channel", "csi", "precoding", "hardware", "metrics", "formats", "sdr", "phy")
 OPENING = """# Block reference
 
 `tools/reference.py` generates this page from the code. A quantity is a number in its unit, or text such as

@@ -4,7 +4,6 @@ import numpy as np
 from sheet import FRAMES, SETTINGS, Sheet, clear_example
 
 import unsquint as us
-from unsquint.metrics.figures import look
 
 sheet = Sheet(__file__)
 link = us.Link()
@@ -29,8 +28,8 @@ panel.plot(curve, color="0.3", linewidth=0.8)
 panel.set(xlabel="Atom index", ylabel="Projection, mean over subcarriers", xlim=(0, len(curve)))
 for label, atoms, style in [
     ("Highest values", top, {"color": "#882255", "marker": "+", "markersize": 10}),
-    ("Peaks (LCE-SSP)", peaks, look("lce-ssp") | {"markersize": 4}),
-    ("Iteration (E-SSP)", iterated, look("e-ssp") | {"markersize": 11, "fillstyle": "none"}),
+    ("Peaks (LCE-SSP)", peaks, us.precoder_style("lce-ssp") | {"markersize": 4}),
+    ("Iteration (E-SSP)", iterated, us.precoder_style("e-ssp") | {"markersize": 11, "fillstyle": "none"}),
 ]:
     panel.plot(atoms, curve[atoms], linestyle="none", **style)
     sheet.explain(label, "none", **style)

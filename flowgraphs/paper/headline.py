@@ -2,7 +2,7 @@
 
 from sheet import INTERVALS, NAMES, Sheet, shares
 
-from unsquint.metrics.figures import look
+import unsquint as us
 
 PRINTED_AM = "am:points=256:iterations=20:coarse=256:refine=8:subcarriers=4"
 SPECS = ["phase-only", "heuristic", "lce-ssp", "e-ssp", PRINTED_AM, "am", "rate-ssp", "rate-max"]
@@ -16,7 +16,7 @@ for panel, spread in zip(sheet.panels, rates.axes["delay_spread"], strict=True):
         labels,
         [100 * row["share"] for row in rows],
         xerr=[100 * row["share_ci95"] for row in rows] if INTERVALS else None,
-        color=[look(spec.partition(":")[0])["color"] for spec in SPECS],
+        color=[us.precoder_style(spec.partition(":")[0])["color"] for spec in SPECS],
         hatch=["//" * (spec == PRINTED_AM) for spec in SPECS],
     )
     panel.bar_label(bars, fmt="%.1f", padding=3)

@@ -1,19 +1,16 @@
 """What the figure scripts share: their flags, one cluster, the paper's names, and a sheet to draw on."""
 
 import argparse
+import dataclasses
+import hashlib
 import sys
 import warnings
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import unsquint as us
-from unsquint.metrics.figures import look, new_figure
-from unsquint.sweep.cluster import Cluster
-from unsquint.sweep.digests import digest, program_digest
-from unsquint.sweep.outputs import Outputs
-from unsquint.sweep.plot import draw_curves
-from unsquint.sweep.store import Store
 
 # The paper prints a delay spread of 1 ns; its authors' program uses this one.
 SETTINGS = {"delay_spread": "60ps"}
@@ -60,7 +57,7 @@ FRAMES = 2 if _flags.quick else _flags.frames
 # Student's t makes an interval of fewer frames so wide that it flattens the curves.
 INTERVALS = FRAMES >= 5
 FOLDER = _flags.out or Path("figures/quick" if _flags.quick else "figures")
-CLUSTER = Cluster(_flags.workers, _flags.scheduler)
+CLUSTER = us.Cluster(_flags.workers, _flags.scheduler)
 
 
 def clear_example(link):
@@ -78,6 +75,10 @@ def family(spec):
     return ":".join([name, *(option for option in options if option.startswith(("start=", "angles=")))])
 
 
+def _digest(file):
+    return hashlib.sha256(file.read_bytes()).hexdigest()[:32]
+
+
 class Sheet:
     """One figure, named after its script, with a panel for each title."""
 
@@ -88,9 +89,11 @@ class Sheet:
             (FOLDER / "data").mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise us.InputError(f"{FOLDER} cannot be made: {error.strerror}; give --out another") from None
-        identity = digest(Path(script).read_text("utf-8"), SETTINGS, FRAMES, program_digest())
-        self._outputs = Outputs(self._files, Store(FOLDER / "data/figures.store"), identity, _flags.overwrite)
-        self.figure = new_figure(max(6.8, 4.4 * len(titles)), 4.3)
+        drawn = "".join(record.read_text() for record in FOLDER.glob("data/figures.*"))
+        for file in self._files:
+            if file.exists() and not _flags.overwrite and _digest(file) not in drawn:
+                raise us.InputError(f"{file} is not as these scripts drew it; replace it with `overwrite`")
+        self.figure = Figure(figsize=(max(6.8, 4.4 * len(titles)), 4.3), dpi=130, layout="constrained")
         self.panels = list(self.figure.subplots(1, max(1, len(titles)), squeeze=False)[0])
         for letter, title, panel in zip("abcd", titles, self.panels, strict=False):
             panel.set_title(f"({letter}) {title}", fontsize="medium")
@@ -99,17 +102,21 @@ class Sheet:
         """`us.run_sweep` at the paper's settings, with its table in the folder data."""
         out = FOLDER / "data" / f"{self.name}{'-' * bool(part)}{part}.csv"
         options = {"out": out, "plot": False, "overwrite": _flags.overwrite, "scheduler": CLUSTER}
-        return us.run_sweep(SETTINGS | {"frames": FRAMES} | settings, **options)
+        self._swept = us.run_sweep(SETTINGS | {"frames": FRAMES} | settings, **options)
+        return self._swept
 
     def draw(self, panel, rows, x, y="rate", line="-"):
         """A curve for each precoder of these rows, with 95% intervals if the frames are enough."""
         bare = {} if INTERVALS else {"ci95": 0, "share_ci95": 0}
-        draw_curves(panel, [row | bare | {"precoder": family(row["precoder"])} for row in rows], x, y, line)
+        curves = [row | bare | {"precoder": family(row["precoder"])} for row in rows]
+        dataclasses.replace(self._swept, rows=curves).draw(panel, x, y, line)
         for row in rows:
             self._note(row["precoder"])
 
     def curve(self, panel, spec, x, y, line="-", **style):
-        panel.plot(x, y, linestyle=line, linewidth=1.2, markersize=5, **look(family(spec)), **style)
+        panel.plot(
+            x, y, linestyle=line, linewidth=1.2, markersize=5, **us.precoder_style(family(spec)), **style
+        )
         panel.grid(True, alpha=0.3)
         self._note(spec)
 
@@ -126,12 +133,13 @@ class Sheet:
                 *entries, loc="outside lower center", ncols=columns, frameon=False, handlelength=3, fontsize=9
             )
         for file in self._files:
-            with self._outputs.file(file) as draft:
-                self.figure.savefig(draft)
+            self.figure.savefig(file)
+            with (FOLDER / "data" / "figures.digests").open("a") as drawn:
+                print(_digest(file), file=drawn)
         print(f"{self._files[0]} and .pdf", *(f"  {finding}" for finding in findings), sep="\n", flush=True)
 
     def _note(self, spec):
-        self.explain(NAMES.get(family(spec), family(spec)), markersize=5, **look(family(spec)))
+        self.explain(NAMES.get(family(spec), family(spec)), markersize=5, **us.precoder_style(family(spec)))
 
 
 def shares(rows):

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 import unsquint as us
 from link_support import exact_response, links, random_paths
 from unsquint.channel.response import response
-from unsquint.paths import Paths
+from unsquint.model.rays import Rays
 
 
 @settings(max_examples=60)
@@ -22,4 +22,4 @@ def test_phasors_do_not_drift_over_a_large_array_and_band():
 
 
 def test_no_path_is_no_channel():
-    assert not response(Paths(np.empty((6, 0))), us.Link()).any()
+    assert not response(Rays(np.empty((6, 0))), us.Link()).any()

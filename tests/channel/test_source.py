@@ -4,7 +4,7 @@ from scipy.special import j0
 
 import unsquint as us
 from link_support import CHANNELS, SMALL, cluster_channel, stream
-from unsquint.channel.cluster import ClusterModel
+from unsquint.channel.models.cluster import ClusterModel
 
 HEADER = "realization,gain_re,gain_im,delay_ns,aod_deg,aoa_deg\n"
 

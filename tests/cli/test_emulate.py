@@ -14,8 +14,8 @@ import zmq
 import unsquint
 from sdr_support import SMALL, channels, emulate, free_address, noise, peer, receive_samples
 from unsquint.cli.main import dispatch
-from unsquint.sdr.gr.pmt import decode, encode
-from unsquint.sdr.gr.tags import Tag, header, split_header
+from unsquint.sdr.gnuradio.pmt import decode, encode
+from unsquint.sdr.gnuradio.tags import Tag, header, split_header
 
 X = noise(30_000)
 FLAT = ("--tx-antennas", 1, "--rx-antennas", 1, "--clusters", 1, "--subpaths", 1, "--noise", "off")

@@ -15,8 +15,8 @@ from stream_support import (
     wait_until,
 )
 from unsquint.cli.main import dispatch
-from unsquint.stream import monitor
-from unsquint.stream.tap import listen
+from unsquint.stream.monitor import observer
+from unsquint.stream.monitor.status import listen
 
 
 class Gauged(Jitter):
@@ -26,12 +26,12 @@ class Gauged(Jitter):
 
 @pytest.mark.parametrize("placement", PLACEMENTS)
 def test_the_bottleneck_is_plain(placement, capsys):
-    tap, sink = free_address(), Gather()
-    with running(chain(Count(None), Gauged(pause=0.02), sink), placement=placement, monitor=tap):
+    monitor, sink = free_address(), Gather()
+    with running(chain(Count(None), Gauged(pause=0.02), sink), placement=placement, monitor=monitor):
         wait_until(lambda: len(sink.values) > 10)
-        assert dispatch(["probe", tap, "--json", "--count", "2"]) == 0
+        assert dispatch(["probe", monitor, "--json", "--count", "2"]) == 0
         source, slow, last = json.loads(capsys.readouterr().out.splitlines()[1])["blocks"]
-        assert dispatch(["probe", tap, "--count", "1"]) == 0
+        assert dispatch(["probe", monitor, "--count", "1"]) == 0
     assert slow["busy"] > 2 * max(source["busy"], last["busy"])
     assert slow["queue"] > last["queue"]
     assert 0 < slow["frames_per_second"] < 55
@@ -53,22 +53,25 @@ def test_the_bottleneck_is_plain(placement, capsys):
 
 
 def test_the_probe_leaves_when_the_run_ends(capsys):
-    tap = free_address()
-    with running(chain(Count(60, frame_rate=100), Gather()), monitor=tap):
-        assert dispatch(["probe", tap]) == 0
+    monitor = free_address()
+    with running(chain(Count(60, frame_rate=100), Gather()), monitor=monitor):
+        assert dispatch(["probe", monitor]) == 0
     *_, sink, summary = capsys.readouterr().out.splitlines()
     assert sink.split()[:2] == ["Gather", "60"]
     assert summary.startswith("ended after")
 
 
 def test_a_reader_that_stalls_changes_nothing_and_learns_what_it_missed(monkeypatch, tmp_path):
-    monkeypatch.setattr(monitor, "TAP_INTERVAL", 0)
-    monkeypatch.setattr("unsquint.stream.launcher._TICK", 0.001)
-    tap, sink = f"ipc://{tmp_path}/tap", Gather(name="long" * 2000)  # fills the socket's buffers sooner
-    with running(chain(Count(None, frame_rate=1000), sink), monitor=tap):
-        reports = listen(tap)
+    monkeypatch.setattr(observer, "STATUS_INTERVAL", 0)
+    monkeypatch.setattr("unsquint.stream.runtime.launcher._TICK", 0.001)
+    monitor, sink = (
+        f"ipc://{tmp_path}/status",
+        Gather(name="long" * 2000),
+    )  # fills the socket's buffers sooner
+    with running(chain(Count(None, frame_rate=1000), sink), monitor=monitor):
+        reports = listen(monitor)
         next(reports)
-        with RawPeer(tap, zmq.SUB, subscribe=b"") as eager:
+        with RawPeer(monitor, zmq.SUB, subscribe=b"") as eager:
             while eager.hear()["seq"] < 500:
                 pass
         assert any(missed for (_, missed), _ in zip(reports, range(500), strict=False))
@@ -79,4 +82,4 @@ def test_a_reader_that_stalls_changes_nothing_and_learns_what_it_missed(monkeypa
 
 def test_no_tap_is_one_line(capsys):
     assert dispatch(["probe", free_address(), "--wait", "0.5"]) == 1
-    assert capsys.readouterr().err.startswith("error: no monitoring tap answered")
+    assert capsys.readouterr().err.startswith("error: no monitor socket answered")

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from sweep_support import OWN_PRECODER, SMALL_FLAGS
+from unsquint.chain.scenario import SETTINGS
 from unsquint.cli.main import dispatch
-from unsquint.scenario import SETTINGS
 
 
 @pytest.fixture(autouse=True)

@@ -4,7 +4,7 @@ import sys
 
 SCRIPT = """
 import numpy as np
-from unsquint.numerics.rows import energies
+from unsquint.numerics.linalg.antenna_last import energies
 print(energies(np.ones((1, 2, 3), np.complex64))[0])
 """
 

@@ -5,10 +5,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from link_support import gaussian
-from unsquint.numerics import rows, stacks
-from unsquint.numerics.elementary import delay_phasors
 from unsquint.numerics.jit import contiguous
-from unsquint.numerics.noise import add_noise
+from unsquint.numerics.linalg import antenna_last, subcarrier_last
+from unsquint.numerics.simd.elementary import delay_phasors
+from unsquint.numerics.simd.noise import add_noise
 
 small, long = st.integers(1, 9), st.integers(1, 150)
 
@@ -26,28 +26,32 @@ def unstacked(stack):
 def test_row_kernels_match_numpy(batch, count, others, length):
     x, y = gaussian((batch, count, length)), gaussian((batch, others, length), 1)
     weights = gaussian((batch, others, count), 2)
-    assert_allclose(rows.combine(weights, x), weights @ x, atol=1e-4)
-    assert_allclose(rows.correlate(x, y), x @ adjoint(y), atol=1e-4)
-    assert_allclose(unstacked(rows.row_gram(x)), x.astype(complex) @ adjoint(x), atol=1e-10)
-    assert_allclose(rows.energies(x), np.square(abs(x)).sum(axis=(1, 2)), rtol=1e-5)
-    assert_allclose(rows.unit_modulus(x), x / abs(x), atol=1e-6)
-    assert np.array_equal(rows.swap_ends(x), x.T)
+    assert_allclose(antenna_last.combine(weights, x), weights @ x, atol=1e-4)
+    assert_allclose(antenna_last.correlate(x, y), x @ adjoint(y), atol=1e-4)
+    assert_allclose(unstacked(antenna_last.row_gram(x)), x.astype(complex) @ adjoint(x), atol=1e-10)
+    assert_allclose(antenna_last.energies(x), np.square(abs(x)).sum(axis=(1, 2)), rtol=1e-5)
+    assert_allclose(antenna_last.unit_modulus(x), x / abs(x), atol=1e-6)
+    assert np.array_equal(antenna_last.swap_ends(x), x.T)
 
 
 @settings(max_examples=40)
 @given(st.integers(1, 40), small, small, st.sampled_from([1e-24, 1.0, 1e12]))
 def test_stack_kernels_match_lapack_at_any_rank_and_scale(subcarriers, size, rank, scale):
     x = gaussian((subcarriers, size, rank)).astype(complex)
-    gram, stack = x @ adjoint(x), stacks.to_stack(x)
-    scaled = scale * stacks.product(stack, stack, stacks.RIGHT_ADJOINT)
+    gram, stack = x @ adjoint(x), subcarrier_last.to_stack(x)
+    scaled = scale * subcarrier_last.product(stack, stack, subcarrier_last.RIGHT_ADJOINT)
     assert_allclose(unstacked(scaled) / scale, gram, atol=1e-12)
-    assert_allclose(unstacked(stacks.product(stack, stack, stacks.LEFT_ADJOINT)), adjoint(x) @ x, atol=1e-12)
+    assert_allclose(
+        unstacked(subcarrier_last.product(stack, stack, subcarrier_last.LEFT_ADJOINT)),
+        adjoint(x) @ x,
+        atol=1e-12,
+    )
 
-    values, vectors = stacks.eigenmodes(scaled, size)
+    values, vectors = subcarrier_last.eigenmodes(scaled, size)
     assert_allclose(values.T / scale, np.linalg.eigvalsh(gram)[:, ::-1], atol=1e-10)
     assert_allclose(gram @ unstacked(vectors), unstacked(vectors * values) / scale, atol=1e-10)
 
-    whitener = unstacked(stacks.whitening(scaled)) * np.sqrt(scale)
+    whitener = unstacked(subcarrier_last.whitening(scaled)) * np.sqrt(scale)
     kept = np.diag(np.arange(size) < rank).astype(float)
     assert_allclose(adjoint(whitener) @ gram @ whitener, np.broadcast_to(kept, gram.shape), atol=1e-7)
 

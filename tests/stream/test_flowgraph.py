@@ -25,9 +25,9 @@ from stream_support import (
     diamond,
     diamond_answer,
 )
-from unsquint.errors import InputError, RunError, UnsquintWarning, warn
+from unsquint.settings.errors import InputError, RunError, UnsquintWarning, warn
 from unsquint.stream import END, Block, Flowgraph, Input, Output
-from unsquint.stream.edge import WINDOW
+from unsquint.stream.transport.edge import WINDOW
 
 pytestmark = pytest.mark.parametrize("placement", PLACEMENTS)
 

@@ -6,7 +6,7 @@ import pytest
 
 import unsquint as us
 from stream_support import Count, Echo, Gather, Jitter, Subtract, ToyLink, Vector, chain, free_address
-from unsquint.errors import InputError
+from unsquint.settings.errors import InputError
 from unsquint.stream import END, Block, Flowgraph, Input, Output
 
 

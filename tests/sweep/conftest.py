@@ -2,7 +2,7 @@ from functools import partial
 
 import pytest
 
-from unsquint.sweep.cluster import Cluster
+from unsquint.sweep.execution.cluster import Cluster
 from unsquint.sweep.run import run_sweep
 
 

@@ -7,10 +7,10 @@ import pytest
 from scipy import stats
 
 from sweep_support import DATA, OWN_PRECODER, SMALL, refusal, streamed
-from unsquint.errors import RunError, UnsquintWarning
 from unsquint.precoding.registry import register_precoder
-from unsquint.sweep.plot import sweep_figure
-from unsquint.sweep.store import Store
+from unsquint.settings.errors import RunError, UnsquintWarning
+from unsquint.sweep.results.plot import sweep_figure
+from unsquint.sweep.results.store import Store
 
 CLUSTER = str(DATA / "channels" / "cluster.csv")
 SAME = ("rates", "rate", "ci95", "share", "nmse_db", "mse", "iterations", "feedback_bits", "bits_per_joule")

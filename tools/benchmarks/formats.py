@@ -11,7 +11,7 @@ import numpy as np
 from scipy.io import savemat
 
 from unsquint.formats import open_channel
-from unsquint.link import Link
+from unsquint.model.link import Link
 
 HEADER = "realization,gain_re,gain_im,delay_ns,aod_deg,aoa_deg\n"
 SPELLINGS: dict[str, Callable[[str], bytes]] = {

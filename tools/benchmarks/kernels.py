@@ -11,12 +11,12 @@ import numpy as np
 import unsquint as us
 from benchmarks.measure import cluster_paths, interleaved, one_core, seconds_each, spread, table
 from unsquint.channel.response import response
-from unsquint.numerics import rows, stacks
-from unsquint.numerics.noise import add_noise
-from unsquint.precoding.baseband import through
-from unsquint.precoding.delay_grid import DelayGrid, best_in_magnitude
-from unsquint.precoding.projection import project
-from unsquint.precoding.pursuit import ENERGY, Pursuit
+from unsquint.numerics.linalg import antenna_last, subcarrier_last
+from unsquint.numerics.linalg.analog import through
+from unsquint.numerics.simd.noise import add_noise
+from unsquint.precoding.dictionaries.projection import project
+from unsquint.precoding.dictionaries.pursuit import ENERGY, Pursuit
+from unsquint.precoding.solvers.delay_grid import DelayGrid, best_in_magnitude
 
 GEMM_SIZE = 768
 
@@ -29,11 +29,14 @@ def measured(rounds: int) -> Iterator[list[str]]:
     link, paths = us.Link(), cluster_paths()[0][0]
     h = response(paths, link)
     k, r, t = h.shape
-    weights, mix, gram = us.design(h, link), h[:, :, :r].copy(), rows.row_gram(h)
+    weights, mix, gram = us.design(h, link), h[:, :, :r].copy(), antenna_last.row_gram(h)
     assert weights.phases is not None
     assert weights.delays is not None
     phases, delays = weights.phases, weights.delays
-    spectra, grid = rows.swap_ends(h)[:, 0].reshape(link.ttds, -1, k).copy(), DelayGrid(link, 0.0, 27e-12, 96)
+    spectra, grid = (
+        antenna_last.swap_ends(h)[:, 0].reshape(link.ttds, -1, k).copy(),
+        DelayGrid(link, 0.0, 27e-12, 96),
+    )
     pursuit, identity = Pursuit(h, link, "feasible", 1024), np.eye(r, dtype=complex)[..., None].repeat(k, 2)
     pursuit.span([100, 400, 900])
     square, spare = add_noise(np.zeros((GEMM_SIZE, GEMM_SIZE)), 1.0, 0), np.empty_like(h)
@@ -42,14 +45,14 @@ def measured(rounds: int) -> Iterator[list[str]]:
         "Projection on 1024 atoms": (lambda: project(h, link, "feasible", 1024), k * t * 256 * (8 * r + 6)),
         "Delay search": (lambda: best_in_magnitude(spectra, grid.magnitude(True)), t * k * 96 * 2),
         "H A": (lambda: through(h, phases, delays, link), k * t * link.rf_chains * (8 * r + 6)),
-        "H Hᴴ": (lambda: rows.row_gram(h), 2 * k * t * 4 * r * r),
-        "Rows times a small matrix": (lambda: rows.combine(mix, h), 8 * k * t * r * r),
+        "H Hᴴ": (lambda: antenna_last.row_gram(h), 2 * k * t * 4 * r * r),
+        "Rows times a small matrix": (lambda: antenna_last.combine(mix, h), 8 * k * t * r * r),
     }
     by_bytes = {  # read and written, in channels
         "Scores of all atoms": (lambda: pursuit.best(identity, ENERGY), 5),
         "Gaussian noise": (lambda: add_noise(h, 1.0, 0), 2),
-        "Transposition": (lambda: rows.swap_ends(h), 2),
-        "Check for NaN": (lambda: rows.energies(h), 1),
+        "Transposition": (lambda: antenna_last.swap_ends(h), 2),
+        "Check for NaN": (lambda: antenna_last.energies(h), 1),
     }
     for name, (work, operations) in by_arithmetic.items():
         ours, gemm = interleaved([timer(work), timer(lambda: square @ square, 1)], rounds)
@@ -62,7 +65,7 @@ def measured(rounds: int) -> Iterator[list[str]]:
         yield [name, f"{1e6 * np.median(ours):.0f}", limit, spread(channels / 2 * copy / ours, ".0%")]
     matrices = gram.transpose(2, 0, 1).copy()
     ours, lapack = interleaved(
-        [timer(lambda: stacks.eigenmodes(gram, r)), timer(lambda: np.linalg.eigh(matrices))], rounds
+        [timer(lambda: subcarrier_last.eigenmodes(gram, r)), timer(lambda: np.linalg.eigh(matrices))], rounds
     )
     yield [
         "128 eigenproblems of 4 × 4",

@@ -14,7 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import numpy_link
-from unsquint.paths import Paths
+from unsquint.model.rays import Rays
 
 CHANNELS = Path(__file__).parents[2] / "tests" / "data" / "channels"
 CLUSTER = CHANNELS / "cluster.csv"
@@ -56,11 +56,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print()
 
 
-def cluster_paths() -> tuple[list[Paths], list[np.ndarray]]:
+def cluster_paths() -> tuple[list[Rays], list[np.ndarray]]:
     """The realizations of cluster.csv, as the product and as the baseline take them."""
     theirs = numpy_link.read_paths(CLUSTER)
     ours = [
-        Paths.of(
+        Rays.of(
             p["gain_re"] + 1j * p["gain_im"],
             p["delay_ns"] * 1e-9,
             np.sin(np.radians(p["aod_deg"])),

@@ -6,10 +6,10 @@ import time
 from pathlib import Path
 
 from benchmarks.measure import UNSQUINT, interleaved, one_core, spread, table
-from unsquint.sweep.cluster import Cluster
-from unsquint.sweep.points import Planner
+from unsquint.sweep.execution.cluster import Cluster
+from unsquint.sweep.execution.task import work
+from unsquint.sweep.grid.points import Planner
 from unsquint.sweep.run import run_sweep
-from unsquint.sweep.task import work
 
 SNRS = [0, 10, 20, 30]
 SPECS = ["lce-ssp", "am", "rate-max"]

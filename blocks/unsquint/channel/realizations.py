@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from unsquint.channel.cdl import CDL_NAMES, draw_cdl
-from unsquint.channel.cluster import ClusterModel
+from unsquint.channel.models.cdl import CDL_NAMES, draw_cdl
+from unsquint.channel.models.cluster import ClusterModel
 from unsquint.channel.response import response
-from unsquint.errors import InputError, unknown, warn
 from unsquint.formats import BUNDLED, FAR_FROM_ONE_DB, open_channel
 from unsquint.formats.channel_file import ChannelFile
-from unsquint.frames import Channel, Real
-from unsquint.link import Link
+from unsquint.model.frames import Channel, Real
+from unsquint.model.link import Link
+from unsquint.model.rays import Rays
 from unsquint.numerics.guard import channel_and_energies
-from unsquint.paths import Paths
-from unsquint.units import format_quantity
+from unsquint.settings.errors import InputError, unknown, warn
+from unsquint.settings.units import format_quantity
 
 MODELS = ("cluster", *CDL_NAMES)
 _SAMPLED_FRAMES = 8
@@ -29,7 +29,7 @@ _OVERRULES = {
     "users": ("rx_antennas", "streams"),
 }
 
-Draw = Callable[[Link, np.random.Generator], tuple[Paths, Real | None]]
+Draw = Callable[[Link, np.random.Generator], tuple[Rays, Real | None]]
 
 
 def model(name: str, options: dict[str, Any]) -> Draw:
@@ -37,11 +37,11 @@ def model(name: str, options: dict[str, Any]) -> Draw:
     if name == "cluster":
         return lambda link, random: cluster.draw(link.users, random)
 
-    def draw(link: Link, random: np.random.Generator) -> tuple[Paths, None]:
+    def draw(link: Link, random: np.random.Generator) -> tuple[Rays, None]:
         tables = [draw_cdl(name, cluster.delay_spread, random).table for _ in range(link.users)]
         for user, table in enumerate(tables):
             table[5] = user
-        return Paths(np.concatenate(tables, axis=1)), None
+        return Rays(np.concatenate(tables, axis=1)), None
 
     return draw
 
@@ -88,19 +88,19 @@ def warn_of_file(file: ChannelFile, link: Link, name: str, normalize: bool) -> N
         )
 
 
-def as_channel(realization: Paths | Channel, mean_sines: Real | None, link: Link, normalize: bool) -> Channel:
+def as_channel(realization: Rays | Channel, mean_sines: Real | None, link: Link, normalize: bool) -> Channel:
     """The response of a realization, scaled to a mean entry power of 1 if asked."""
-    if isinstance(realization, Paths):
+    if isinstance(realization, Rays):
         realization = Channel(response(realization, link), realization.table, mean_sines)
     if not normalize:
         return realization
     h, energy = channel_and_energies(realization.h, link)
     scale = math.sqrt(h.size / energy.sum()) if energy.any() else 1.0
-    table = None if realization.paths is None else Paths(realization.paths).scaled(scale).table
+    table = None if realization.paths is None else Rays(realization.paths).scaled(scale).table
     return Channel(h * np.float32(scale), table, realization.mean_sines)
 
 
-def _mean_power(realization: Paths | Channel, link: Link) -> float:
-    if isinstance(realization, Paths):
+def _mean_power(realization: Rays | Channel, link: Link) -> float:
+    if isinstance(realization, Rays):
         return float(np.square(realization.table[:2]).sum() / link.users)
     return float(np.vdot(realization.h, realization.h).real / realization.h.size)

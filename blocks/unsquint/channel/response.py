@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from unsquint.frames import Complex, check_array
-from unsquint.link import Link
-from unsquint.numerics.elementary import ANCHOR_EVERY, cis
+from unsquint.model.frames import Complex, check_array
+from unsquint.model.link import Link
+from unsquint.model.rays import Rays
 from unsquint.numerics.jit import Array, contiguous, kernel
-from unsquint.numerics.lanes import LANES, bank, fma, get, lane_numbers, load, make_complex, put, store
-from unsquint.numerics.rows import four_rows, four_zeros
-from unsquint.paths import Paths
+from unsquint.numerics.linalg.antenna_last import four_rows, four_zeros
+from unsquint.numerics.simd.elementary import ANCHOR_EVERY, cis
+from unsquint.numerics.simd.lanes import LANES, bank, fma, get, lane_numbers, load, make_complex, put, store
 
 _PATHS_AT_ONCE = 48  # their steering phasors then stay in the first-level cache
 
 
-def response(paths: Paths, link: Link) -> Complex:
+def response(paths: Rays, link: Link) -> Complex:
     """H[k, r, t] = Σ gain exp(-j2π f_k delay) exp(-jπ (f_k/f_c) (r rx_sine + t tx_sine)), (K, N_R, N_T)."""
     check_array("the path table", paths.table, (6, None), "6, paths", real=True)
     h = np.empty(link.channel_shape, np.complex64)

@@ -5,15 +5,15 @@ from functools import cached_property
 from typing import Any
 
 from unsquint.channel import realizations
-from unsquint.channel.cdl import CDL_NAMES
-from unsquint.channel.cluster import ClusterModel, moved
-from unsquint.errors import InputError
+from unsquint.channel.models.cdl import CDL_NAMES
+from unsquint.channel.models.cluster import ClusterModel, moved
 from unsquint.formats.channel_file import ChannelFile
-from unsquint.frames import Channel
-from unsquint.link import Link
+from unsquint.model.frames import Channel
+from unsquint.model.link import Link
+from unsquint.model.rays import Rays
 from unsquint.numerics.guard import checked_channel
-from unsquint.parameters import parameter
-from unsquint.paths import Paths
+from unsquint.settings.errors import InputError
+from unsquint.settings.parameters import parameter
 from unsquint.stream import END, Block, Output
 
 _DEFAULT_FRAMES = 200
@@ -91,7 +91,7 @@ class ChannelSource(Block):
         if self._origin is None or self._origin.paths is None or self.speed is None:
             return self.realization(self.frame)
         distance = self.speed * (1e-3 if self.frame_interval is None else self.frame_interval) * self.frame
-        paths = moved(Paths(self._origin.paths), distance, self.link.carrier)
+        paths = moved(Rays(self._origin.paths), distance, self.link.carrier)
         return realizations.as_channel(paths, self._origin.mean_sines, self.link, normalize=False)
 
     @cached_property
@@ -108,7 +108,7 @@ class ChannelSource(Block):
         stored = self.file.read(frame % self._stored, self.link)
         try:
             channel = realizations.as_channel(stored, None, self.link, self.normalize)
-            if not isinstance(stored, Paths):  # the readers of paths have checked theirs
+            if not isinstance(stored, Rays):  # the readers of paths have checked theirs
                 checked_channel(channel.h, self.link)
         except InputError as error:
             raise InputError(f"{self.channel}, frame {frame % self._stored}: {error}") from None

@@ -8,18 +8,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from unsquint.chain.scenario import Scenario
 from unsquint.cli.parser import Parser, given
 from unsquint.cli.report import print_json
 from unsquint.cli.scenario import declare_settings, read_scenario
-from unsquint.errors import InputError, unknown, warn
-from unsquint.link import Link
 from unsquint.metrics.results import RateResult
 from unsquint.metrics.sink import RateSink
-from unsquint.parameters import parameter_values, parameters
-from unsquint.scenario import Scenario
+from unsquint.model.link import Link
+from unsquint.settings.errors import InputError, unknown, warn
+from unsquint.settings.parameters import parameter_values, parameters
 from unsquint.stream import Block, Flowgraph
-from unsquint.stream.network import Network
 from unsquint.stream.ports import Port, Terminal
+from unsquint.stream.transport.sockets import TransportOptions
 from unsquint.stream.wiring import known_blocks
 
 EXAMPLES = (
@@ -41,11 +41,11 @@ def configure(parser: Parser) -> None:
     many: dict[str, Any] = {"action": "append", "default": []}
     ports.add_argument("--input", metavar="[PORT=]ADDRESS", help="connects; once for each input", **many)
     ports.add_argument("--output", metavar="[PORT=]ADDRESS", help="binds; once for each consumer", **many)
-    parser.declare("network", parameters(Network).values())
+    parser.declare("network", parameters(TransportOptions).values())
     own = parser.group("this block")
     own.add_argument("--set", metavar="NAME=VALUE", help="any parameter of the block", **many)
     own.add_argument("--workers", metavar="N", help="replicas that share the frames")
-    own.add_argument("--monitor", metavar="ADDRESS", help="open a tap for unsquint probe")
+    own.add_argument("--monitor", metavar="ADDRESS", help="publish the run's status for unsquint probe")
     own.add_argument("--out", metavar="CSV", help="a RateSink's results, frame by frame")
     own.add_argument("--overwrite", action="store_const", const=True, help="replace files that exist")
     own.add_argument("--json", action="store_true", help="print a RateSink's result as JSON alone")
@@ -57,7 +57,7 @@ def execute(arguments: argparse.Namespace) -> None:
     block = _make(kind, scenario, arguments)
     if arguments.json and not issubclass(kind, RateSink):
         raise InputError(f"`json` prints the result of a RateSink, not of a {kind.__name__}; leave it out")
-    graph = Flowgraph(scenario.link, scenario.seed, **given(arguments, parameters(Network)))
+    graph = Flowgraph(scenario.link, scenario.seed, **given(arguments, parameters(TransportOptions)))
     _connect(graph, block, arguments)
     try:
         graph.run(monitor=arguments.monitor)

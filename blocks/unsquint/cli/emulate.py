@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+from unsquint.chain.scenario import GROUPS as SCENARIO_GROUPS
+from unsquint.chain.scenario import SETTINGS
 from unsquint.cli.emulation import ENDS, GROUPS, WITHOUT_EFFECT, Emulation
 from unsquint.cli.parser import Parser, flag, given
-from unsquint.scenario import GROUPS as SCENARIO_GROUPS
-from unsquint.scenario import SETTINGS
 
 EXAMPLES = (
     "unsquint emulate --input sent.cf32 --output heard.sigmf-meta --precoder rate-max",
@@ -45,7 +45,7 @@ def configure(parser: Parser) -> None:
     running.add_argument(
         "--placement", choices=("threads", "processes"), default="threads", help="of the blocks"
     )
-    running.add_argument("--monitor", metavar="ADDRESS", help="open a tap for unsquint probe")
+    running.add_argument("--monitor", metavar="ADDRESS", help="publish the run's status for unsquint probe")
 
 
 def execute(arguments: argparse.Namespace) -> None:

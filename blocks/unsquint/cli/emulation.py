@@ -5,21 +5,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from unsquint.errors import InputError
-from unsquint.parameters import Parameter, parameters
-from unsquint.scenario import GROUPS as SCENARIO_GROUPS
-from unsquint.scenario import SETTINGS, Scenario
-from unsquint.sdr.emulator import Emulator
-from unsquint.sdr.endpoint import RECEIVING, SENDING, STREAM_OPTIONS, Endpoint, is_address
+from unsquint.chain.scenario import GROUPS as SCENARIO_GROUPS
+from unsquint.chain.scenario import SETTINGS, Scenario
 from unsquint.sdr.files.sigmf_reader import Recording
 from unsquint.sdr.files.sink import IqFileSink
 from unsquint.sdr.files.source import IqFileSource, is_sigmf
-from unsquint.sdr.gr.channel_source import GnuRadioChannelSource
-from unsquint.sdr.gr.sink import GnuRadioSink
-from unsquint.sdr.gr.source import GnuRadioSource
-from unsquint.sdr.iq_link import IqLink
-from unsquint.sdr.options import LinkOptions
+from unsquint.sdr.gnuradio.channel_source import GnuRadioChannelSource
+from unsquint.sdr.gnuradio.sink import GnuRadioSink
+from unsquint.sdr.gnuradio.source import GnuRadioSource
+from unsquint.sdr.link.emulator import Emulator
+from unsquint.sdr.link.iq_link import IqLink
+from unsquint.sdr.link.options import LinkOptions
 from unsquint.sdr.srsran.link import SrsranLink
+from unsquint.sdr.transport.endpoint import RECEIVING, SENDING, STREAM_OPTIONS, Endpoint, is_address
+from unsquint.settings.errors import InputError
+from unsquint.settings.parameters import Parameter, parameters
 from unsquint.stream import Block, Flowgraph
 
 SRSRAN_RATE = 23.04e6

@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 
 from unsquint.cli.parser import Parser
-from unsquint.errors import InputError
+from unsquint.settings.errors import InputError
 
 EXAMPLES = ["unsquint grc", "unsquint grc --examples ~/unsquint-examples", "unsquint grc --to ./grc-blocks"]
 

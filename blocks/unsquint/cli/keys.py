@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from unsquint.cli.parser import Parser
-from unsquint.stream.keys import make_keys
+from unsquint.stream.transport.keys import make_keys
 
 EXAMPLES = ("unsquint keys sounder", "unsquint keys array --folder /etc/unsquint")
 

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from unsquint.errors import InputError, RunError, unknown
+from unsquint.settings.errors import InputError, RunError, unknown
 
 if TYPE_CHECKING:
     from unsquint.cli.parser import Parser

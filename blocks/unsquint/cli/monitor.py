@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 from unsquint.cli.parser import Parser, given
 from unsquint.cli.terminal import print_table
-from unsquint.parameters import convert_parameters, parameter, parameters
+from unsquint.settings.parameters import convert_parameters, parameter, parameters
 
 if TYPE_CHECKING:
-    from unsquint.stream.tap import Status
+    from unsquint.stream.monitor.status import Status
 
 _LOGGED_INTERVAL = 1.0  # a pipe or a file gets a table this often
 
@@ -19,7 +19,9 @@ _LOGGED_INTERVAL = 1.0  # a pipe or a file gets a table this often
 @dataclass(frozen=True)
 class TapOptions:
     count: int | None = parameter(None, minimum=1, doc="leave after so many reports, not at the run's end")
-    wait: float = parameter(10.0, unit="s", minimum=0.5, maximum=1e6, doc="give up on a tap this long silent")
+    wait: float = parameter(
+        10.0, unit="s", minimum=0.5, maximum=1e6, doc="give up on a flowgraph this long silent"
+    )
     key: str | None = parameter(None, doc="this machine's NAME.key_secret, if the flowgraph has a key")
 
     def __post_init__(self) -> None:
@@ -33,7 +35,7 @@ def configure(parser: Parser) -> None:
 def watch(address: str, arguments: argparse.Namespace) -> None:
     import msgspec
 
-    from unsquint.stream.tap import listen
+    from unsquint.stream.monitor.status import listen
 
     options = TapOptions(**given(arguments, parameters(TapOptions)))
     live = sys.stdout.isatty()
@@ -55,7 +57,7 @@ def watch(address: str, arguments: argparse.Namespace) -> None:
 
 def _print_status(status: "Status", missed: int) -> int:
     """Gives the number of lines."""
-    from unsquint.stream.wire import printable
+    from unsquint.stream.encoding.wire import printable
 
     blocks = status.blocks
     gauges = dict.fromkeys(name for block in blocks for name in block.gauges)

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NoReturn
 
-from unsquint.errors import InputError, unknown
-from unsquint.parameters import Parameter
+from unsquint.settings.errors import InputError, unknown
+from unsquint.settings.parameters import Parameter
 
 _NEGATIVE = re.compile(r"-\.?\d")
 

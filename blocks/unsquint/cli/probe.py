@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 from unsquint.cli import monitor
 from unsquint.cli.parser import Parser, given
-from unsquint.errors import InputError
 from unsquint.formats import FAR_FROM_ONE_DB, open_channel
-from unsquint.parameters import convert_parameters, parameter, parameters
-from unsquint.units import format_quantity
+from unsquint.settings.errors import InputError
+from unsquint.settings.parameters import convert_parameters, parameter, parameters
+from unsquint.settings.units import format_quantity
 
 if TYPE_CHECKING:
     from unsquint.formats.channel_file import ChannelFile
-    from unsquint.link import Link
+    from unsquint.model.link import Link
 
 EXAMPLES = (
     "unsquint probe drive.csv --plot drive.png",
@@ -72,8 +72,8 @@ def _is_address(target: str) -> bool:
 
 
 def _probe(name: str, options: FileOptions) -> dict[str, Any]:
-    from unsquint.formats.survey import draw_delay_and_angle
-    from unsquint.metrics.figures import check_picture, new_figure, plain, save_figure
+    from unsquint.formats.statistics import draw_delay_and_angle
+    from unsquint.metrics.plots.figures import check_picture, new_figure, plain, save_figure
 
     if options.plot:
         check_picture(options.plot, options.overwrite)
@@ -92,7 +92,7 @@ def _probe(name: str, options: FileOptions) -> dict[str, Any]:
 
 def _link(file: "ChannelFile", bandwidth: float | None) -> "Link":
     """A link on which to read it: only the file's sizes and band matter."""
-    from unsquint.link import Link
+    from unsquint.model.link import Link
 
     fields = {name: value for name, value in file.suggested.items() if name in ("carrier", "bandwidth")}
     if bandwidth is not None:
@@ -110,7 +110,7 @@ def _link(file: "ChannelFile", bandwidth: float | None) -> "Link":
 
 
 def _report(file: "ChannelFile", link: "Link", sample: int) -> dict[str, Any]:
-    from unsquint.formats.survey import measure
+    from unsquint.formats.statistics import measure
 
     count = min(sample, file.frames)
     readings = [measure(file, nth * file.frames // count, link) for nth in range(count)]
@@ -146,7 +146,7 @@ def _in_words(report: dict[str, Any]) -> str:
         return middle if low == high else f"median {middle}, from {low} to {high}"
 
     def fields(values: dict[str, Any]) -> str:
-        from unsquint.link import Link
+        from unsquint.model.link import Link
 
         return ", ".join(f"{name} {parameters(Link)[name].show(value)}" for name, value in values.items())
 

@@ -4,10 +4,10 @@ import json
 from collections.abc import Callable
 from typing import Any
 
+from unsquint.chain.scenario import Scenario
 from unsquint.cli.terminal import print_table
 from unsquint.metrics.results import RateResult, frames_per_second
-from unsquint.scenario import Scenario
-from unsquint.units import format_quantity
+from unsquint.settings.units import format_quantity
 
 FORMAT = 1
 

@@ -5,25 +5,25 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from unsquint.chain.scenario import Comparison, Scenario
 from unsquint.cli.parser import Parser, given
 from unsquint.cli.report import print_json, print_report
 from unsquint.cli.scenario import declare_settings, read_scenario
 from unsquint.cli.terminal import progress
-from unsquint.errors import InputError
-from unsquint.metrics.figures import check_picture
+from unsquint.metrics.plots.figures import check_picture
 from unsquint.metrics.result_file import ResultFile
 from unsquint.metrics.results import RateResult
-from unsquint.parameters import parameters
-from unsquint.scenario import Comparison, Scenario
+from unsquint.settings.errors import InputError
+from unsquint.settings.parameters import parameters
 from unsquint.stream import Block
-from unsquint.stream.network import Network
+from unsquint.stream.transport.sockets import TransportOptions
 
 EXAMPLES = (
     "unsquint run --channel etoile --normalize --precoder phase-only,lce-ssp,rate-max --plot paris.png",
     "unsquint run --precoder lce-ssp,rate-max --max-delay 508ps --delay-step 4ps --phase-bits 3",
     "unsquint run --channel drive.mat --precoder rate-max,mine.py --csi-error-db 0 --denoise --json",
 )
-_TAP_ACCESS = {name: parameters(Network)[name] for name in ("key", "insecure")}
+_MONITOR_ACCESS = {name: parameters(TransportOptions)[name] for name in ("key", "insecure")}
 
 
 def configure(parser: Parser) -> None:
@@ -49,15 +49,15 @@ def configure(parser: Parser) -> None:
     )
     running.add_argument("--workers", metavar="N", default=1, help="replicas of each precoder")
     running.add_argument("--restarts", metavar="N", default=0, help="killed processes that may be replaced")
-    running.add_argument("--monitor", metavar="ADDRESS", help="open a tap for unsquint probe")
-    parser.declare("running", _TAP_ACCESS.values())
+    running.add_argument("--monitor", metavar="ADDRESS", help="publish the run's status for unsquint probe")
+    parser.declare("running", _MONITOR_ACCESS.values())
 
 
 def execute(arguments: argparse.Namespace) -> None:
     scenario = read_scenario(arguments)
-    access = given(arguments, _TAP_ACCESS)
+    access = given(arguments, _MONITOR_ACCESS)
     if access and not arguments.monitor:
-        raise InputError(f"`{min(access)}` guards the tap; give `monitor` too, or leave it out")
+        raise InputError(f"`{min(access)}` guards the monitor socket; give `monitor` too, or leave it out")
     comparison = Comparison(scenario, arguments.workers, **access)
     _check_outputs(arguments)
     _add_writers(comparison, scenario, arguments)
@@ -68,7 +68,7 @@ def execute(arguments: argparse.Namespace) -> None:
         raise
     results = _report(comparison, scenario, arguments)
     if arguments.plot:
-        from unsquint.metrics.squint_plot import plot_squint
+        from unsquint.metrics.plots.squint import plot_squint
 
         plot_squint(
             arguments.plot, comparison.source.realization(0).h, scenario.link, results, arguments.overwrite
@@ -87,7 +87,7 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
 def _add_writers(comparison: Comparison, scenario: Scenario, arguments: argparse.Namespace) -> None:
     if not (arguments.save_channels or arguments.save_weights):
         return
-    from unsquint.formats.writers import ChannelWriter, WeightsWriter
+    from unsquint.formats.writers.sinks import ChannelWriter, WeightsWriter
 
     options: dict[str, Any] = {"settings": scenario.settings(), "overwrite": arguments.overwrite}
     if arguments.save_channels:

@@ -2,8 +2,8 @@
 
 import argparse
 
+from unsquint.chain.scenario import GROUPS, SETTINGS, Scenario
 from unsquint.cli.parser import Parser, given
-from unsquint.scenario import GROUPS, SETTINGS, Scenario
 
 
 def declare_settings(parser: Parser) -> None:

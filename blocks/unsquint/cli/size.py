@@ -5,7 +5,7 @@ import json
 
 from unsquint.cli.parser import Parser
 from unsquint.cli.sweep import declare_study, study_options, written
-from unsquint.sweep.size import PRECODER, REFERENCES, size_hardware
+from unsquint.sweep.sizing.search import PRECODER, REFERENCES, size_hardware
 
 EXAMPLES = (
     "unsquint size --keep 75%% --tx-antennas 128 --bandwidth 20GHz",

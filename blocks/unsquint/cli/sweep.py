@@ -9,11 +9,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from unsquint.chain.scenario import GROUPS, SETTINGS
 from unsquint.cli.parser import Parser, flag, given
 from unsquint.cli.terminal import progress
-from unsquint.errors import InputError
-from unsquint.scenario import GROUPS, SETTINGS
-from unsquint.sweep.grid import REAL_TIME
+from unsquint.settings.errors import InputError
+from unsquint.sweep.grid.axes import REAL_TIME
 from unsquint.sweep.run import run_sweep
 
 EXAMPLES = (

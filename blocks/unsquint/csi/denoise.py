@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from unsquint.frames import Complex, Real
+from unsquint.model.frames import Complex, Real
 from unsquint.numerics.jit import Array
 
 _OVERSAMPLING = 1.5  # of the angles, which leaves room for the overlap past endfire

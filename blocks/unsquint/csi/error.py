@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from unsquint.frames import Complex, Real
+from unsquint.model.frames import Complex, Real
 from unsquint.numerics.jit import Array, kernel
-from unsquint.numerics.lanes import LANES, abs2, filled, load, total
+from unsquint.numerics.simd.lanes import LANES, abs2, filled, load, total
 
 # The step of the uniform quantiser with the least error on a unit Gaussian, from 1 bit on (Max, 1960).
 _BEST_STEPS = (1.596, 0.9957, 0.5860, 0.3352, 0.1881, 0.1041, 0.0569, 0.0308)

@@ -8,13 +8,13 @@ import numpy as np
 from unsquint.csi import pilots
 from unsquint.csi.denoise import denoise
 from unsquint.csi.error import error_deviation, nmse, quantize
-from unsquint.errors import InputError, warn
-from unsquint.frames import Channel, Complex, Real
+from unsquint.model.frames import Channel, Complex, Real
 from unsquint.numerics.guard import channel_and_energies
-from unsquint.numerics.noise import add_noise
-from unsquint.parameters import parameter
+from unsquint.numerics.simd.noise import add_noise
+from unsquint.settings.errors import InputError, warn
+from unsquint.settings.parameters import parameter
+from unsquint.settings.units import format_quantity
 from unsquint.stream import Block, Input, Output
-from unsquint.units import format_quantity
 
 _LEFT_BY_DENOISING = 0.01  # of the noise, roughly; it only regularises the interpolator
 _TOO_SPARSE = 0.03  # of the channel's energy

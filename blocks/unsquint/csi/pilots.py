@@ -8,8 +8,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from unsquint.frames import Complex
+from unsquint.model.frames import Complex
 from unsquint.numerics.jit import Array
+from unsquint.numerics.phasors import phasors
 
 _WINDOW = 0.75  # of the delays that the comb tells apart; the rest keeps the band's edges stable
 _LEAST_NOISE = 1e-5
@@ -41,9 +42,7 @@ def timing(h: Complex, spacing: int, separately: bool) -> Array:
     window = np.maximum(1 - (np.fft.fftfreq(4 * count) * 2 * spacing / _WINDOW) ** 8, 0)
     window *= 1 + 0.01 * np.cos(2 * np.pi * np.fft.fftfreq(4 * count) * spacing)
     held = np.fft.irfft(np.fft.rfft(profile) * np.fft.rfft(window))
-    return np.exp(-2j * np.pi * np.arange(count) * held.argmax() / (4 * count)).astype(np.complex64)[
-        :, None, None
-    ]
+    return phasors(-np.arange(count) * held.argmax() / (4 * count))[:, None, None]
 
 
 def interpolate(pilots: Complex, ramp: Array, spacing: int, noise: float) -> Complex:

@@ -21,8 +21,8 @@ def open_channel(
     `axes` names an array's axes, as in "frame,subcarrier,rx,tx". `variable` chooses among several
     arrays, sheets or DeepMIMO transmitters. What is ambiguous without them is refused.
     """
-    from unsquint.formats.detect import detect
     from unsquint.formats.limits import refusing_damage
+    from unsquint.formats.readers.detect import detect
 
     name = os.fspath(BUNDLED.get(str(file), file))
     with ExitStack() as resources, refusing_damage(name, AttributeError):

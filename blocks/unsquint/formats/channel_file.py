@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from contextlib import ExitStack
 from typing import Any, Self
 
-from unsquint.frames import Channel
-from unsquint.link import Link
-from unsquint.paths import Paths
+from unsquint.model.frames import Channel
+from unsquint.model.link import Link
+from unsquint.model.rays import Rays
 
 
 class ChannelFile(ABC):
@@ -30,19 +30,19 @@ class ChannelFile(ABC):
         self.resources = ExitStack()
 
     @abstractmethod
-    def read(self, frame: int, link: Link) -> Paths | Channel:
+    def read(self, frame: int, link: Link) -> Rays | Channel:
         """One realization: paths where the file gives angles, else the response on the link's band."""
 
     def frames_for(self, link: Link) -> int:
         """The frames that it gives this link: fewer than `frames` where receivers are served together."""
         return self.frames
 
-    def outline(self, frame: int, link: Link) -> Paths | None:
+    def outline(self, frame: int, link: Link) -> Rays | None:
         """The paths' powers, delays and departure sines, to look at; None where it holds no delays."""
         found = self.read(frame, link)
-        if isinstance(found, Paths):
+        if isinstance(found, Rays):
             return found
-        return None if found.paths is None else Paths(found.paths)
+        return None if found.paths is None else Rays(found.paths)
 
     def close(self) -> None:
         """Releases the file, where it is held open."""

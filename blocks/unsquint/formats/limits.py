@@ -6,9 +6,9 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from unsquint.errors import InputError
-from unsquint.link import MAX_CHANNEL_ENTRIES, Link
-from unsquint.parameters import parameters
+from unsquint.model.link import MAX_CHANNEL_ENTRIES, Link
+from unsquint.settings.errors import InputError
+from unsquint.settings.parameters import parameters
 
 MAX_TEXT_BYTES = 2**30
 MAX_ARRAY_BYTES = 2**40

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from unsquint.array.effective import effective_channel
-from unsquint.errors import InputError
-from unsquint.frames import Complex, Real, Weights
-from unsquint.link import Link
+from unsquint.hardware.effective import effective_channel
+from unsquint.model.frames import Complex, Real, Weights
+from unsquint.model.link import Link
 from unsquint.numerics.guard import checked_channel, checked_weights
 from unsquint.numerics.jit import Array, contiguous, kernel
+from unsquint.settings.errors import InputError
 
 
 def rate(h: ArrayLike, weights: Weights, link: Link) -> float:

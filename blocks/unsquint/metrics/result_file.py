@@ -10,9 +10,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from unsquint.errors import RunError
-from unsquint.formats.output import as_text, atomic_file, check_writable
+from unsquint.formats.writers.output import as_text, atomic_file, check_writable
 from unsquint.metrics.results import FrameResult
+from unsquint.settings.errors import RunError
 
 FORMAT = 1
 COLUMNS = ("frame", "precoder", "rate", "digital_rate", "nmse_db", "mse", "iterations", "design_ms", "atoms")

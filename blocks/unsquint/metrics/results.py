@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from unsquint.frames import Real
-from unsquint.link import Link
+from unsquint.model.frames import Real
+from unsquint.model.link import Link
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,11 @@
 
 import time
 
-from unsquint.frames import EffectiveChannel
 from unsquint.metrics.rate import rates
 from unsquint.metrics.result_file import ResultFile
 from unsquint.metrics.results import FrameResult, RateResult
-from unsquint.parameters import parameter, parameter_values
+from unsquint.model.frames import EffectiveChannel
+from unsquint.settings.parameters import parameter, parameter_values
 from unsquint.stream import Block, Input
 
 

@@ -8,11 +8,11 @@ import dataclasses
 import numpy as np
 from numpy.typing import ArrayLike
 
-from unsquint.errors import InputError
-from unsquint.frames import Complex, Real, Weights, check_array
-from unsquint.link import Link
+from unsquint.model.frames import Complex, Real, Weights, check_array
+from unsquint.model.link import Link
 from unsquint.numerics.jit import Array, contiguous
-from unsquint.numerics.rows import energies, row_gram
+from unsquint.numerics.linalg.antenna_last import energies, row_gram
+from unsquint.settings.errors import InputError
 
 _MOST_ENERGY = 1e24  # leaves single precision room for the array gain
 

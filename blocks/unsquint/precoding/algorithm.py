@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from unsquint.frames import Channel, Complex
-from unsquint.link import Link
-from unsquint.parameters import convert_parameters
-from unsquint.precoding.beams import Beams
+from unsquint.model.frames import Channel, Complex
+from unsquint.model.link import Link
+from unsquint.precoding.analog_design import AnalogDesign
+from unsquint.settings.parameters import convert_parameters
 
 Random = Callable[[], np.random.Generator]
 
@@ -21,6 +21,6 @@ class Algorithm:
     def check(self, link: Link) -> None:
         """Refuses options that do not suit the link."""
 
-    def design(self, channel: Channel, link: Link, random: Random) -> Beams | Complex:
+    def design(self, channel: Channel, link: Link, random: Random) -> AnalogDesign | Complex:
         """The analog part, which then gets its best baseband; or a fully digital precoder (K, N_T, N_s)."""
         raise NotImplementedError

@@ -6,20 +6,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from unsquint.errors import InputError
-from unsquint.frames import Channel, Complex, Real, Weights
-from unsquint.link import Link
+from unsquint.model.frames import Channel, Complex, Real, Weights
+from unsquint.model.link import Link
 from unsquint.numerics.guard import checked_channel, checked_weights
-from unsquint.numerics.rows import energies
-from unsquint.numerics.stacks import PLAIN, product, whitening
+from unsquint.numerics.linalg.analog import analog_gram, through
+from unsquint.numerics.linalg.antenna_last import energies
+from unsquint.numerics.linalg.modes import digital_rows
+from unsquint.numerics.linalg.subcarrier_last import PLAIN, product, whitening
 from unsquint.precoding.algorithm import Random
-from unsquint.precoding.baseband import analog_gram, best_baseband, through
-from unsquint.precoding.beams import CONTINUOUS_BITS, Beams
-from unsquint.precoding.codebook import CodebookAlgorithm
-from unsquint.precoding.modes import digital_rows
-from unsquint.precoding.mse import approximation_error
-from unsquint.precoding.projection import project
+from unsquint.precoding.analog_design import CONTINUOUS_BITS, AnalogDesign
+from unsquint.precoding.dictionaries.codebook import CodebookAlgorithm
+from unsquint.precoding.dictionaries.projection import project
 from unsquint.precoding.registry import algorithm_for
+from unsquint.precoding.solvers.baseband import best_baseband
+from unsquint.precoding.solvers.mse import approximation_error
+from unsquint.settings.errors import InputError
 
 
 def design(h: ArrayLike | Channel, link: Link, spec: str = "lce-ssp", *, seed: int = 0) -> Weights:
@@ -37,7 +38,7 @@ def design_frame(channel: Channel, link: Link, spec: str, random: Random) -> Wei
     h = checked_channel(channel.h, link)
     made = algorithm.design(Channel(h, mean_sines=channel.mean_sines), link, random)
     parts: dict[str, Any]
-    if isinstance(made, Beams):
+    if isinstance(made, AnalogDesign):
         phases, delays = made.on_hardware(link)
         parts = {"phases": phases, "delays": delays, "baseband": best_baseband(h, phases, delays, link)}
         parts |= {"atoms": made.atoms, "mse_trace": made.mse_trace, "feedback_bits": made.feedback_bits}

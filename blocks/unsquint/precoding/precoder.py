@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from unsquint.frames import Channel, Weights
-from unsquint.link import Link
-from unsquint.numerics.noise import add_noise
-from unsquint.parameters import parameter
+from unsquint.model.frames import Channel, Weights
+from unsquint.model.link import Link
+from unsquint.numerics.simd.noise import add_noise
 from unsquint.precoding.design import design, design_frame, mse
 from unsquint.precoding.registry import BUILT_IN, algorithm_for, parse_spec
+from unsquint.settings.parameters import parameter
 from unsquint.stream import Block, Input, Output
 
 

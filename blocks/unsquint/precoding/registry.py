@@ -6,19 +6,19 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from unsquint.errors import InputError, unknown
-from unsquint.link import Link
-from unsquint.parameters import parameters
+from unsquint.model.link import Link
 from unsquint.precoding.algorithm import Algorithm
-from unsquint.precoding.am import Am
-from unsquint.precoding.custom import from_file, from_function
-from unsquint.precoding.digital import Digital
-from unsquint.precoding.e_ssp import ESsp
-from unsquint.precoding.heuristic import Heuristic
-from unsquint.precoding.lce_ssp import LceSsp
-from unsquint.precoding.phase_only import PhaseOnly
-from unsquint.precoding.rate_max import RateMax
-from unsquint.precoding.rate_ssp import RateSsp
+from unsquint.precoding.algorithms.am import Am
+from unsquint.precoding.algorithms.custom import from_file, from_function
+from unsquint.precoding.algorithms.digital import Digital
+from unsquint.precoding.algorithms.e_ssp import ESsp
+from unsquint.precoding.algorithms.heuristic import Heuristic
+from unsquint.precoding.algorithms.lce_ssp import LceSsp
+from unsquint.precoding.algorithms.phase_only import PhaseOnly
+from unsquint.precoding.algorithms.rate_max import RateMax
+from unsquint.precoding.algorithms.rate_ssp import RateSsp
+from unsquint.settings.errors import InputError, unknown
+from unsquint.settings.parameters import parameters
 
 BUILT_IN: dict[str, type[Algorithm]] = {
     "digital": Digital,

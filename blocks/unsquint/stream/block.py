@@ -10,8 +10,8 @@ from typing import Any, ClassVar, dataclass_transform
 
 import numpy as np
 
-from unsquint.errors import InputError, RunError
-from unsquint.parameters import convert_parameters, parameter
+from unsquint.settings.errors import InputError, RunError
+from unsquint.settings.parameters import convert_parameters, parameter
 from unsquint.stream.ports import Input, Output
 
 
@@ -116,7 +116,7 @@ class Block(_Declarative):
         """In the launcher, last of all, however the run ended."""
 
     def gauges(self) -> dict[str, float]:
-        """Figures for the monitoring tap. Asked in the launcher if the block has `collect`."""
+        """Figures for the monitor socket. Asked in the launcher if the block has `collect`."""
         return {}
 
     def random(self, frame: int | None = None) -> np.random.Generator:

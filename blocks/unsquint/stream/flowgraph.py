@@ -5,15 +5,15 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
-from unsquint.errors import InputError, unknown
-from unsquint.parameters import Parameter
-from unsquint.stream.address import Address
+from unsquint.settings.errors import InputError, unknown
+from unsquint.settings.parameters import Parameter
 from unsquint.stream.block import Block
-from unsquint.stream.launcher import Launcher, Watch
-from unsquint.stream.network import Network
-from unsquint.stream.placement import Processes, Threads
-from unsquint.stream.plan import Plan
 from unsquint.stream.ports import Terminal
+from unsquint.stream.runtime.launcher import Launcher, Watch
+from unsquint.stream.runtime.placement import Processes, Threads
+from unsquint.stream.runtime.plan import Plan
+from unsquint.stream.transport.address import Address
+from unsquint.stream.transport.sockets import TransportOptions
 from unsquint.stream.wiring import Wiring, check_replicas
 
 PLACEMENTS: dict[str, type[Threads] | type[Processes]] = {"threads": Threads, "processes": Processes}
@@ -22,7 +22,7 @@ PLACEMENTS: dict[str, type[Threads] | type[Processes]] = {"threads": Threads, "p
 class Flowgraph:
     """A graph of blocks that share one link. `print(graph)` gives it as a Mermaid diagram.
 
-    `key`, `insecure`, `patience` and `max_bytes` concern edges with an address; see `Network`.
+    `key`, `insecure`, `patience` and `max_bytes` concern edges with an address; see `TransportOptions`.
     """
 
     def __init__(
@@ -31,9 +31,9 @@ class Flowgraph:
         seed: int = 0,
         *,
         key: str | os.PathLike[str] | None = None,
-        insecure: bool = Network.insecure,
-        patience: float = Network.patience,
-        max_bytes: int = Network.max_bytes,
+        insecure: bool = TransportOptions.insecure,
+        patience: float = TransportOptions.patience,
+        max_bytes: int = TransportOptions.max_bytes,
     ) -> None:
         if isinstance(link, type):
             raise InputError(
@@ -43,7 +43,7 @@ class Flowgraph:
             raise InputError("Flowgraph takes the link, as in Flowgraph(Link()); give the blocks to connect")
         self.link = link
         self.seed = _count("seed", seed)
-        self._network = Network(
+        self._options = TransportOptions(
             key=None if key is None else os.fspath(key),
             insecure=insecure,
             patience=patience,
@@ -81,15 +81,15 @@ class Flowgraph:
         """Streams until every block has ended.
 
         `watch(block, record)` sees each record of a sink after `collect`. `monitor` is an address for the
-        tap that `unsquint probe` reads. `restarts` is how many killed processes may be replaced.
+        socket that `unsquint probe` reads. `restarts` is how many killed processes may be replaced.
         Ctrl-C and SIGTERM raise KeyboardInterrupt, once all blocks have stopped and finished.
         """
         restarts = _count("restarts", restarts)
-        tap = None if monitor is None else Address.parse(str(monitor), binds=True)
-        self._check(placement, restarts, tap)
+        status = None if monitor is None else Address.parse(str(monitor), binds=True)
+        self._check(placement, restarts, status)
         with contextlib.ExitStack() as finishers:
             self._prepare(finishers)
-            where = PLACEMENTS[placement](self._network)
+            where = PLACEMENTS[placement](self._options)
             try:
                 plan = Plan(self._wiring, self.link, where.place, durable=restarts > 0, watched=bool(watch))
                 self._launcher = Launcher(plan, where, restarts)
@@ -97,7 +97,7 @@ class Flowgraph:
                 where.close(None)
                 raise
             try:
-                self._launcher.run(watch, tap)
+                self._launcher.run(watch, status)
             finally:
                 self._launcher = None
 
@@ -112,7 +112,7 @@ class Flowgraph:
     def __str__(self) -> str:
         return self.mermaid()
 
-    def _check(self, placement: str, restarts: int, tap: Address | None) -> None:
+    def _check(self, placement: str, restarts: int, status: Address | None) -> None:
         if self._launcher is not None:
             raise InputError("this flowgraph is already running; wait for it, or stop it")
         if placement not in PLACEMENTS:
@@ -122,12 +122,14 @@ class Flowgraph:
                 "`restarts` replaces processes that were killed, so it needs `placement` processes"
             )
         self._wiring.check()
-        addresses = [each for each in (tap, *(edge.address for edge in self._wiring.edges)) if each]
+        addresses = [each for each in (status, *(edge.address for edge in self._wiring.edges)) if each]
         bound = [address.endpoint for address in addresses if address.binds]
         for address in addresses:
             if bound.count(address.endpoint) > 1:
-                raise InputError(f"{address} is bound twice; give each edge, and the tap, its own address")
-            self._network.check(address)
+                raise InputError(
+                    f"{address} is bound twice; give each edge, and the monitor socket, its own address"
+                )
+            self._options.check(address)
 
     def _prepare(self, finishers: contextlib.ExitStack) -> None:
         names, blocks = self._wiring.names(), self._wiring.order()

@@ -5,11 +5,11 @@ import sys
 from collections import Counter
 from dataclasses import dataclass
 
-from unsquint.errors import InputError
-from unsquint.stream.address import Address
+from unsquint.settings.errors import InputError
 from unsquint.stream.block import Block, history
-from unsquint.stream.parcel import subclasses
+from unsquint.stream.encoding.serialization import subclasses
 from unsquint.stream.ports import Input, Output, Terminal
+from unsquint.stream.transport.address import Address
 
 
 @dataclass(frozen=True)

@@ -5,18 +5,18 @@ import os
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from unsquint.errors import InputError, warn
-from unsquint.sweep.cluster import Cluster
-from unsquint.sweep.dispatch import Dispatcher
-from unsquint.sweep.grid import Grid
-from unsquint.sweep.grid_file import OPTIONS, read_grid
-from unsquint.sweep.outputs import PathName
-from unsquint.sweep.plot import MOST_PANELS, layout, sweep_figure
-from unsquint.sweep.points import Planner
-from unsquint.sweep.progress import Progress, as_progress
-from unsquint.sweep.result import SweepResult, shared_settings, summarise
+from unsquint.settings.errors import InputError, warn
+from unsquint.sweep.execution.cluster import Cluster
+from unsquint.sweep.execution.dispatch import Dispatcher
+from unsquint.sweep.execution.progress import Progress, as_progress
+from unsquint.sweep.grid.axes import Grid
+from unsquint.sweep.grid.file import OPTIONS, read_grid
+from unsquint.sweep.grid.points import Planner
+from unsquint.sweep.grid.target import MOST_FRAMES, Target
+from unsquint.sweep.results.outputs import PathName
+from unsquint.sweep.results.plot import MOST_PANELS, layout, sweep_figure
+from unsquint.sweep.results.result import SweepResult, shared_settings, summarise
 from unsquint.sweep.study import Destination, Study, cluster_for
-from unsquint.sweep.target import MOST_FRAMES, Target
 
 
 def run_sweep(

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from unsquint.errors import InputError
-from unsquint.formats.output import check_writable
-from unsquint.metrics.figures import check_picture
-from unsquint.sweep.cluster import Cluster
-from unsquint.sweep.digests import digest
-from unsquint.sweep.outputs import Outputs, PathName, check_distinct
-from unsquint.sweep.points import Planner, Point
-from unsquint.sweep.result import FORMAT, SweepResult
-from unsquint.sweep.store import Store
+from unsquint.formats.writers.output import check_writable
+from unsquint.metrics.plots.figures import check_picture
+from unsquint.settings.errors import InputError
+from unsquint.sweep.execution.cluster import Cluster
+from unsquint.sweep.grid.points import Planner, Point
+from unsquint.sweep.results.digests import digest
+from unsquint.sweep.results.outputs import Outputs, PathName, check_distinct
+from unsquint.sweep.results.result import FORMAT, SweepResult
+from unsquint.sweep.results.store import Store
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from unsquint.errors import InputError, RunError, warn
-from unsquint.formats.text import read_bytes
-from unsquint.frames import Complex
-from unsquint.sdr.samples import SAMPLE_BYTES
+from unsquint.formats.containers.text import read_bytes
+from unsquint.model.frames import Complex
+from unsquint.model.samples import SAMPLE_BYTES
+from unsquint.settings.errors import InputError, RunError, warn
 
 SUFFIXES = (".cf32", ".fc32", ".cfile", ".c64")
 

@@ -14,10 +14,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from unsquint.errors import InputError, warn
-from unsquint.formats.text import read_bytes, read_text
-from unsquint.frames import Complex
-from unsquint.parameters import Parameter
+from unsquint.formats.containers.text import read_bytes, read_text
+from unsquint.model.frames import Complex
+from unsquint.settings.errors import InputError, warn
+from unsquint.settings.parameters import Parameter
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from unsquint.errors import RunError, warn
-from unsquint.formats.output import atomic_file
-from unsquint.frames import Complex
+from unsquint.formats.writers.output import atomic_file
+from unsquint.model.frames import Complex
 from unsquint.sdr.files.raw import RawWriter
 from unsquint.sdr.files.sigmf_reader import ARCHIVES, DATA, META
+from unsquint.settings.errors import RunError, warn
 
 FORMAT = "1.0.0"
 DRAFT = f"partial{DATA}"

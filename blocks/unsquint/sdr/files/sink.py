@@ -4,14 +4,14 @@ import secrets
 from pathlib import Path
 from typing import Any
 
-from unsquint.errors import InputError, warn
-from unsquint.formats.output import check_writable
-from unsquint.parameters import parameter, parameter_values
+from unsquint.formats.writers.output import check_writable
+from unsquint.model.samples import Samples
 from unsquint.sdr.files.raw import RawWriter
 from unsquint.sdr.files.sigmf_reader import ARCHIVES
 from unsquint.sdr.files.sigmf_writer import DATATYPES, DRAFT, SigmfWriter, files_of, pack
 from unsquint.sdr.files.source import is_sigmf
-from unsquint.sdr.samples import Samples
+from unsquint.settings.errors import InputError, warn
+from unsquint.settings.parameters import parameter, parameter_values
 from unsquint.stream import Block, Input
 
 

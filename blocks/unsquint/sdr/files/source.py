@@ -3,12 +3,12 @@
 from collections.abc import Generator
 from pathlib import Path
 
-from unsquint.errors import InputError
-from unsquint.frames import Complex
-from unsquint.parameters import parameter
+from unsquint.model.frames import Complex
+from unsquint.model.samples import FRAME_VALUES, Samples
 from unsquint.sdr.files import raw, sigmf_reader
 from unsquint.sdr.files.sigmf_reader import Recording
-from unsquint.sdr.samples import FRAME_VALUES, Samples
+from unsquint.settings.errors import InputError
+from unsquint.settings.parameters import parameter
 from unsquint.stream import END, Block, Output
 from unsquint.stream.block import Signal
 

@@ -2,11 +2,11 @@
 
 from contextlib import ExitStack
 
-from unsquint.errors import InputError
-from unsquint.parameters import parameter
-from unsquint.sdr.emulator import Emulator
+from unsquint.sdr.link.emulator import Emulator
 from unsquint.sdr.srsran.radio import Radio, endpoints
 from unsquint.sdr.srsran.session import Leg, Session
+from unsquint.settings.errors import InputError
+from unsquint.settings.parameters import parameter
 
 
 class SrsranLink(Emulator):

@@ -11,10 +11,10 @@ from contextlib import ExitStack
 import numpy as np
 import zmq
 
-from unsquint.frames import Complex
-from unsquint.sdr.endpoint import Endpoint
-from unsquint.sdr.samples import SAMPLE_BYTES
-from unsquint.sdr.sockets import End, Inbox, items_wanted, ready
+from unsquint.model.frames import Complex
+from unsquint.model.samples import SAMPLE_BYTES
+from unsquint.sdr.transport.endpoint import Endpoint
+from unsquint.sdr.transport.sockets import GnuRadioBlock, Inbox, items_wanted, ready
 
 MAX_REPLY = 614400  # samples that the queue of srsRAN Project holds
 MAX_BUFFERED = 2**22  # samples an antenna; a radio in lock-step is never that far ahead
@@ -53,7 +53,7 @@ class Queue:
         self.count -= count
 
 
-class Replier(End):
+class Replier(GnuRadioBlock):
     """What a radio's rx_port takes for a REP socket. A REP would split the samples between two radios;
     this ROUTER tells them apart and serves the first alone.
     """
@@ -77,7 +77,7 @@ class Replier(End):
             if len(self._requests) > _MAX_ASKERS:
                 del self._requests[next(asker for asker in self._requests if asker != self._served)]
             if complain and self._served not in (None, request[0]):
-                self.complaints.add(
+                self.warnings.add(
                     f"a second radio asks for samples at {self.endpoint.address} and gets none; the link "
                     "joins one base station and one UE, so give each pair an emulator of its own"
                 )
@@ -176,7 +176,7 @@ class Radio:
 
 def _samples(parts: list[memoryview], inbox: Inbox) -> Complex:
     if len(parts) > 1 or len(parts[0]) % SAMPLE_BYTES:
-        inbox.complaints.add(
+        inbox.warnings.add(
             f"dropped a reply from {inbox.endpoint.address} that is not bare complex64; "
             "leave tx_format at fc32, and tags off"
         )

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import zmq
 
-from unsquint.errors import warn
-from unsquint.frames import Complex
-from unsquint.sdr.sockets import POLL_MS
+from unsquint.model.frames import Complex
 from unsquint.sdr.srsran.radio import Radio
+from unsquint.sdr.transport.sockets import POLL_MS
+from unsquint.settings.errors import warn
 
 Leg = Callable[[Complex], Complex]
 

@@ -1,0 +1,1 @@
+"""The stages of a link, and the settings that all commands share."""

@@ -1,0 +1,62 @@
+"""The paper's cluster model, and the motion of a set of paths."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from unsquint.model.frames import Real
+from unsquint.model.rays import Rays
+from unsquint.numerics.jit import Array, brief_kernel
+from unsquint.numerics.phasors import phasors
+
+SPEED_OF_LIGHT = 299_792_458.0
+_CLIP = 2.0  # standard deviations
+
+
+@dataclass(frozen=True)
+class ClusterModel:
+    """Clusters at uniform angles and delays, with Laplacian sub-paths of gain CN(0, 1 / paths)."""
+
+    clusters: int = 4
+    subpaths: int = 10
+    angle_spread: float = 5.0
+    delay_spread: float = 1e-9
+    max_path_delay: float = 20e-9
+
+    def draw(self, users: int, random: np.random.Generator) -> tuple[Rays, Real]:
+        """Every user's paths, and the sines of the clusters' mean departure angles (users, clusters)."""
+        shape = (users, self.clusters, self.subpaths)
+        means = random.random((3, users, self.clusters))
+        offsets = random.laplace(0, math.sqrt(0.5), (3, *shape))
+        gains = random.normal(0, math.sqrt(0.5 / (self.clusters * self.subpaths)), (2, *shape))
+        spreads = math.radians(self.angle_spread), self.delay_spread, self.max_path_delay
+        table, mean_sines = _tabulate(means, offsets, gains, *spreads)
+        return Rays(table), mean_sines
+
+
+@brief_kernel
+def _tabulate(
+    means: Array, offsets: Array, gains: Array, angle_spread: float, delay_spread: float, latest: float
+) -> tuple[Array, Array]:
+    """The first axis of `means` and `offsets` holds departure, arrival and delay."""
+    _, users, clusters, subpaths = offsets.shape
+    table, mean_sines = np.empty((6, users * clusters * subpaths)), np.empty((users, clusters))
+    for path, (user, c, p) in enumerate(np.ndindex(users, clusters, subpaths)):
+        table[0, path], table[1, path], table[5, path] = gains[0, user, c, p], gains[1, user, c, p], user
+        for row in range(3):
+            offset = min(max(offsets[row, user, c, p], -_CLIP), _CLIP)
+            if row < 2:
+                table[3 + row, path] = math.sin(2 * np.pi * means[row, user, c] + angle_spread * offset)
+            else:
+                table[2, path] = min(max(latest * means[row, user, c] + delay_spread * offset, 0.0), latest)
+        mean_sines[user, c] = math.sin(2 * np.pi * means[0, user, c])
+    return table, mean_sines
+
+
+def moved(paths: Rays, distance: float, carrier: float) -> Rays:
+    """The paths once the receiver has gone `distance` metres along its array: each turns by its Doppler.
+
+    Over arrival angles uniform on the circle, the correlation with the start is J0(2π distance / λ).
+    """
+    return paths.scaled(phasors(-distance * carrier / SPEED_OF_LIGHT * paths.rx_sine, complex))

@@ -1,0 +1,128 @@
+"""HDF5, and the forms that MATLAB -v7.3 and Octave -hdf5 give it."""
+
+import math
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from unsquint.formats.containers.matlab import CELL_CURE
+from unsquint.formats.containers.raw import PIECE_BYTES
+from unsquint.formats.containers.stored import Index, Stored, Variables, kind_of, row_major_grain
+from unsquint.formats.containers.text import read_bytes
+from unsquint.formats.limits import MAX_TEXT_BYTES, check_claim, damaged, quoted
+from unsquint.settings.errors import InputError
+
+_COMPLEX_FIELDS = {("real", "imag"), ("re", "im"), ("r", "i")}
+_ELSEWHERE = "a link to other data", "links are never followed: save the data itself in this file"
+
+
+def list_hdf5(path: Path, variables: Variables) -> None:
+    root = variables.resources.enter_context(h5py.File(path, "r"))
+    found = list_group(variables.file, root)
+    if any(name.endswith("/OCTAVE_NEW_FORMAT") for name in found):
+        variables.format = "Octave HDF5"
+        values = {name: array for name, array in found.items() if name.endswith("/value")}
+        found = {name.replace("/value/", ".").removesuffix("/value"): values[name] for name in values}
+    elif read_bytes(path, 6) == b"MATLAB" or any(name.endswith("/MATLAB_class") for name in found):
+        variables.format = "MATLAB v7.3 .mat"
+        found = _matlab_variables(variables.file, found)
+    else:
+        variables.format = "HDF5"
+        variables.update(found)
+        return
+    variables.drops_trailing_axes = True
+    variables.update({name: array.reversed() for name, array in found.items()})
+
+
+def member(group: Any, name: str) -> Any:
+    """A group's own member of that name, or None; never what a link points to."""
+    return group[name] if isinstance(group.get(name, getlink=True), h5py.HardLink) else None
+
+
+def list_group(file: str, group: Any, deep: bool = True) -> dict[str, Stored]:
+    """The datasets and single-valued attributes in a group, and if `deep` in those below it."""
+    found, waiting, seen = _attributes(group, ""), [("", group)], {group}
+    while waiting:
+        prefix, parent = waiting.pop()
+        for name in parent:
+            item, full = member(parent, name), prefix + name
+            if item is None:
+                found[full] = Stored.unreadable(file, full, (), *_ELSEWHERE)
+                continue
+            if deep:
+                found |= _attributes(item, f"{full}/")
+            if isinstance(item, h5py.Dataset):
+                found[full] = _dataset(file, full, item)
+            elif isinstance(item, h5py.Group) and deep and item not in seen and not name.startswith("#"):
+                seen.add(item)
+                waiting.append((f"{full}/", item))
+    return found
+
+
+def _attributes(item: Any, prefix: str) -> dict[str, Stored]:
+    found = {}
+    for name in item.attrs:
+        attribute = item.attrs.get_id(name)
+        # Text of variable length is left alone: the library trusts its stated length.
+        if attribute.dtype.kind in "fiuS" and attribute.shape in ((), (1,)):
+            value = np.ravel(item.attrs[name])[0]
+            value = value.decode(errors="replace") if isinstance(value, bytes) else value
+            found[prefix + name] = Stored.of(np.array(value))
+    return found
+
+
+def _dataset(file: str, name: str, dataset: Any) -> Stored:
+    shape = (0,) if dataset.shape is None else dataset.shape
+    if dataset.external or dataset.is_virtual:
+        return Stored.unreadable(file, name, shape, *_ELSEWHERE)
+    fields = list(dataset.dtype.names or ())
+    paired = tuple(field.lower() for field in fields) in _COMPLEX_FIELDS
+    kind = "complex" if paired else kind_of(dataset.dtype)
+    if kind not in ("complex", "real"):
+        return Stored.unreadable(file, name, shape, "not numeric", CELL_CURE)
+    check_once = cache(lambda: _check_storage(file, name, dataset))
+
+    def fetch(index: Index) -> NDArray[Any]:
+        check_once()
+        values = np.asarray(dataset[index])
+        return np.asarray(values[fields[0]] + 1j * values[fields[1]]) if paired else values
+
+    return Stored(shape, kind, fetch, dataset.chunks or row_major_grain(shape, dataset.dtype.itemsize))
+
+
+def _check_storage(file: str, name: str, dataset: Any) -> None:
+    """HDF5 gives zeros for whatever was declared and never written."""
+    if dataset.chunks is None:
+        check_claim(file, dataset.nbytes, dataset.id.get_storage_size())
+        return
+    needed = math.prod(-(-n // chunk) for n, chunk in zip(dataset.shape, dataset.chunks, strict=True))
+    if (held := dataset.id.get_num_chunks()) < needed:
+        raise damaged(file, f"{quoted(name)} claims {needed:,} chunks of data, and {held:,} were written")
+    check_claim(file, dataset.nbytes, dataset.nbytes)
+    if math.prod(dataset.chunks) * dataset.dtype.itemsize > MAX_TEXT_BYTES:
+        raise InputError(
+            f"{file}: {quoted(name)} has chunks over the limit of 1 GiB; save it with smaller ones"
+        )
+
+
+def _matlab_variables(file: str, found: dict[str, Stored]) -> dict[str, Stored]:
+    variables = {}
+    for path, array in found.items():
+        name, marked = path.replace("/", "."), found.get(f"{path}/MATLAB_class")
+        mat_class = str(marked.whole()) if marked else ""
+        if "/MATLAB_" in path or path.endswith("/H5PATH"):
+            continue
+        if f"{path}/MATLAB_empty" in found:
+            array = Stored.of(np.empty((0, 0)))
+        elif mat_class == "char" and array.size < PIECE_BYTES:
+            letters = array.whole().astype("<u2").tobytes()
+            array = Stored.of(np.array(letters.decode("utf-16-le", "replace")))
+        elif mat_class == "cell" or f"{path}/MATLAB_object_decode" in found:
+            what = "a cell array" if mat_class == "cell" else "a MATLAB object"
+            array = Stored.unreadable(file, name, array.shape, what, CELL_CURE)
+        variables[name] = array
+    return variables

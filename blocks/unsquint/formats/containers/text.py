@@ -1,0 +1,73 @@
+"""The one place that decodes users' text files."""
+
+import codecs
+import os
+import stat
+from pathlib import Path
+
+from unsquint.formats.limits import MAX_TEXT_BYTES
+from unsquint.settings.errors import InputError
+
+HEAD_BYTES = 4096  # enough to tell what a file is
+# UTF-32's marks come first, since its little-endian one begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CONTROLS = frozenset(range(32)) - frozenset(b"\t\n\r\f\v\x1a\x1b")
+
+
+def read_bytes(path: str | os.PathLike[str], count: int | None = None) -> bytes:
+    """The first `count` bytes of a file, or all of a file that is small enough to be text."""
+    try:
+        status = Path(path).stat()
+        if not stat.S_ISREG(status.st_mode):
+            kind = "folder" if stat.S_ISDIR(status.st_mode) else "device or a pipe"
+            raise InputError(f"{path} is a {kind}; give the name of a file")
+        if count is None and status.st_size > MAX_TEXT_BYTES:
+            raise InputError(f"{path} is over the limit of 1 GiB for text; split it, or save it as an array")
+        with Path(path).open("rb") as file:
+            return file.read(count)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file; check the name and the folder") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}") from None
+
+
+def is_text(head: bytes) -> bool:
+    return _wide_encoding(head) is not None or _CONTROLS.isdisjoint(head)
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """A file's text, from UTF-8, UTF-16, UTF-32 or a legacy code page, with every line ending in LF.
+
+    A code page cannot be told from its bytes and is read as Windows-1252; they all agree on ASCII.
+    """
+    head = read_bytes(path, HEAD_BYTES)
+    if not is_text(head):
+        raise InputError(f"{path} is not a text file; save it as UTF-8 text")
+    data, encoding = read_bytes(path), _wide_encoding(head)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise InputError(f"{path} is cut short or is not {encoding.upper()}; save it again") from None
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    # Marks turn up inside files that were joined, and DOS programs end theirs with Ctrl-Z.
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by the zero beside each ASCII character.
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 64:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None

@@ -1,0 +1,185 @@
+"""What a path table's header means: which column holds what, and in which unit."""
+
+import difflib
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from unsquint.formats.limits import quoted
+from unsquint.settings.errors import InputError, warn
+
+EXAMPLE = "realization,gain_re,gain_im,delay_ns,aod_deg,aoa_deg"
+_TIMES = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+_ANGLES = {"deg": math.pi / 180, "rad": 1.0}
+_DECIBELS = {"db": 1.0}
+_SPELLINGS = {
+    "s": "sec secs second seconds",
+    "ms": "msec milliseconds",
+    "us": "usec microseconds",
+    "ns": "nsec nanosec nanoseconds",
+    "ps": "psec picoseconds",
+    "deg": "degs degree degrees",
+    "rad": "rads radian radians",
+    "db": "decibels",
+    "dbm": "",
+    "": "lin linear",
+}
+_UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in [unit, *words.split()] if word}
+
+_ID = "(id|idx|index|no|nr|num|number)?"
+_GAIN = "(complex)?(path)?(gain|coeff|coefficient)s?(complex)?"
+_AZIMUTH, _ZENITH, _ELEVATION = "(az|azimuth|phi)", "(ze|zen|zenith|theta)", "(el|elev|elevation)"
+
+
+def _angle(short: str, kind: str, end: str) -> str:
+    way, side = ("departure", "tx?") if end == "d" else ("arrival", "rx?")
+    return (
+        f"{short}o{end}|ao{end}{kind}|{kind}(angle)?(of)?({way}|{side}|ao{end})|({way}|{side}){kind}(angle)?"
+    )
+
+
+# Role -> its names, as lower-case letters alone, and its units where it needs one.
+_ROLES: dict[str, tuple[str, dict[str, float] | None]] = {
+    "realization": (f"reali[sz]ations?{_ID}", None),
+    "frame": (f"(frame|snapshot|drop|trial|receiver|rx){_ID}", None),
+    "user": (f"(users?|ue){_ID}", None),
+    "gain_re": (f"({_GAIN})?re(al)?(part)?|re(al)?{_GAIN}", None),
+    "gain_im": (f"({_GAIN})?im(ag|aginary)?(part)?|im(ag|aginary)?{_GAIN}", None),
+    "gain_db": (f"{_GAIN}|(path)?power|({_GAIN})?(abs|mag|magnitude|amplitude)", _DECIBELS),
+    "loss_db": ("(path)?loss", _DECIBELS),
+    "phase": (f"({_GAIN}|path)?phase(shift)?", _ANGLES),
+    "delay": ("(path|propagation)?delays?|tau|toa|timeofarrival", _TIMES),
+    "aod": (_angle("a", _AZIMUTH, "d") + "|angleofdeparture|departureangle", _ANGLES),
+    "aoa": (_angle("a", _AZIMUTH, "a") + "|angleofarrival|arrivalangle", _ANGLES),
+    "zod": (_angle("z", _ZENITH, "d"), _ANGLES),
+    "zoa": (_angle("z", _ZENITH, "a"), _ANGLES),
+    "unclear": (f"ao[da]{_ELEVATION}", _ANGLES),
+    "eod": (_angle("e", _ELEVATION, "d"), _ANGLES),
+    "eoa": (_angle("e", _ELEVATION, "a"), _ANGLES),
+}
+_GROUPING = f"{_ROLES['frame'][0]}|(tx|bs|transmitter){_ID}"
+_WITHOUT_UNIT = {"gain": _GAIN, "magnitude": f"({_GAIN})?(abs|mag|magnitude|amplitude)"}
+_GAIN_FORMS = (
+    ("gain_re", "gain_im"),
+    ("gain_db", "phase"),
+    ("loss_db", "phase"),
+    ("magnitude", "phase"),
+    ("gain",),
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    role: str
+    index: int
+    title: str
+    scale: float | None
+    """From its unit to seconds or radians; None if that unit is missing or wrong."""
+
+
+@lru_cache(maxsize=4096)
+def name_and_unit(title: str) -> tuple[str, str]:
+    """ "Delay (ns)", "delay_ns" and "DelayNs" all give ("delay", "ns")."""
+    plain = unicodedata.normalize("NFKC", title[:100].replace("º", "°")).lower()
+    plain = re.sub("[?\ufffd]", "x", plain)  # a µ that a code page lost must not leave seconds behind
+    words = re.findall(r"[^\W_]+", plain.replace("°", " deg").replace("μ", "u"))
+    if words and words[-1] in _UNITS:
+        return "".join(words[:-2] if words[-2:-1] == ["in"] else words[:-1]), _UNITS[words[-1]]
+    name = "".join(words)
+    for word in () if _role(name, "") else _UNITS:
+        if len(word) > 1 and name.endswith(word) and _role(name.removesuffix(word), word):
+            return name.removesuffix(word), _UNITS[word]
+    return name, ""
+
+
+def _role(name: str, unit: str) -> str | None:
+    patterns = ({} if unit else _WITHOUT_UNIT).items(), ((role, names) for role, (names, _) in _ROLES.items())
+    return next((role for each in patterns for role, names in each if re.fullmatch(names, name)), None)
+
+
+def recognise(titles: Sequence[str]) -> list[Column]:
+    columns = []
+    for index, title in enumerate(titles):
+        name, unit = name_and_unit(title)
+        if role := _role(name, unit):
+            units = _ROLES.get(role, ("", None))[1] or {"": 1.0}
+            columns.append(Column(role, index, title.strip(), units.get(unit)))
+    return columns
+
+
+def choose_columns(place: str, titles: Sequence[str]) -> dict[str, Column]:
+    """The columns to read, by role, from left to right. `place` is the header's file and line."""
+    known = recognise(titles)
+    roles = {column.role for column in known}
+    usable = {column.role for column in known if column.scale is not None}
+
+    def one(role: str) -> Column:
+        found = [c for c in known if c.role == role and (c.scale is not None or role not in usable)]
+        if not found:
+            wanted = role + {"delay": "_ns", "aod": "_deg", "aoa": "_deg", "phase": "_deg"}.get(role, "")
+            listed = ", ".join(quoted(title) for title in titles[:12] if title.strip())
+            raise InputError(f"{place}: there is no column {wanted} among {listed}; add or rename it")
+        if found[1:]:
+            raise InputError(
+                f"{place}: columns {found[0].index + 1} ({found[0].title}) and {found[1].index + 1} "
+                f"({found[1].title}) both give the {role}; remove or rename one"
+            )
+        if found[0].scale is None:
+            stem, units = role.removesuffix("_db"), _ROLES[role][1]
+            names = " or ".join(f"{stem}_{unit}" for unit in units) if units else role
+            raise InputError(
+                f"{place}, column {found[0].title}: the unit is missing or wrong; name it {names}"
+            )
+        return found[0]
+
+    for column in known:
+        if column.role == "unclear" and not roles & {"zod", "zoa", "eod", "eoa"}:
+            raise InputError(
+                f"{place}, column {column.title}: tools measure this from the zenith or from the horizon; "
+                "name it zod_deg or zoa_deg for the first, eod_deg or eoa_deg for the second"
+            )
+    wanted = [*_gain_form(roles, usable), "delay", "aod", "aoa"]
+    for options in (("realization", "frame"), ("user",), ("zod", "eod"), ("zoa", "eoa")):
+        wanted += [role for role in options if role in roles][:1]
+    columns = sorted(map(one, wanted), key=lambda column: column.index)
+    chosen = {"realization" if column.role == "frame" else column.role: column for column in columns}
+    _warn_of_unread(place, titles, chosen, {column.index for column in known})
+    return chosen
+
+
+def _gain_form(roles: set[str], usable: set[str]) -> tuple[str, ...]:
+    """The first form that is complete, or else the first that is begun, so that its gap is named."""
+    complete = [form for form in _GAIN_FORMS if usable.issuperset(form)]
+    begun = [form for form in _GAIN_FORMS if roles.intersection(form) - {"phase"}]
+    return (complete + begun + [_GAIN_FORMS[0]])[0]
+
+
+def _warn_of_unread(place: str, titles: Sequence[str], chosen: dict[str, Column], known: set[int]) -> None:
+    """An optional column under an unknown name would change the channel without a word."""
+    unread = {t: name_and_unit(t)[0] for index, t in enumerate(titles) if index not in known and t.strip()}
+    absent = [role for role in ("user", "zod", "zoa") if role not in chosen and f"e{role[1:]}" not in chosen]
+    for title, name in unread.items():
+        for role in absent:
+            tilted = role != "user" and re.search("zenith|elev|theta", name)
+            if tilted or name.startswith(role) or difflib.get_close_matches(name, [role], cutoff=0.85):
+                meant = (
+                    role if role == "user" else "zod_deg or zoa_deg (from the horizon: eod_deg or eoa_deg)"
+                )
+                warn(f"{place}: column {quoted(title)} is not read; if it should be, name it {meant}")
+                break
+    others = [quoted(title) for title, name in unread.items() if not re.fullmatch(f"(path|ray)?{_ID}", name)]
+    read = {column.index for column in chosen.values()}
+    for index, title in enumerate(titles):
+        if index not in read and re.fullmatch(_GROUPING, name_and_unit(title)[0]):
+            warn(
+                f"{place}: column {quoted(title)} is not read, so rows that differ in it add up; "
+                "if they should not, give each its own realization"
+            )
+    if others and "realization" not in chosen:
+        warn(
+            f"{place}: all rows are read as one realization; if one of {', '.join(others[:5])} "
+            "tells realizations apart, name that column realization"
+        )

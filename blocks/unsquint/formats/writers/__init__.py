@@ -1,0 +1,1 @@
+"""Saving channels, weights and hardware codes, without ever leaving half a file."""

@@ -1,0 +1,71 @@
+"""What weights must satisfy before an array takes them."""
+
+import numpy as np
+
+from unsquint.hardware.limits import settable_delays, settable_phases
+from unsquint.model.frames import Complex, Real
+from unsquint.model.link import Link
+from unsquint.numerics.jit import Array, brief_kernel, kernel
+from unsquint.numerics.linalg.analog import analog_gram
+from unsquint.numerics.simd.lanes import LANES, abs2, conj, filled, fma, load, real, store
+from unsquint.settings.errors import InputError
+from unsquint.settings.units import format_quantity
+
+_PHASE_TOLERANCE = 1e-3
+_DELAY_TOLERANCE = 1e-4  # of a carrier period
+_POWER_TOLERANCE = 5e-3
+
+
+def check_analog(phases: Complex, delays: Real, link: Link) -> None:
+    if _first_off(phases.reshape(-1), 1.0, 2 * _PHASE_TOLERANCE) >= 0:
+        raise InputError("a phase shifter cannot change the amplitude; send phases of unit modulus")
+    if link.phase_bits and np.abs(settable_phases(phases, link) - phases).max() > _PHASE_TOLERANCE:
+        raise InputError(
+            f"a phase lies between the steps of `phase_bits` {link.phase_bits}; round the phases"
+        )
+    misses = (settable_delays(delays, link) - delays).reshape(-1)
+    if (line := _first_off(misses, 0.0, (_DELAY_TOLERANCE / link.carrier) ** 2)) >= 0:
+        step = f" in steps of `delay_step` {format_quantity(link.delay_step, 's')}" if link.delay_step else ""
+        raise InputError(
+            f"a delay of {format_quantity(float(delays.flat[line]), 's')} cannot be set: lines run from 0 to "
+            f"`max_delay` {format_quantity(link.max_delay, 's')}{step}; clip and round the delays"
+        )
+
+
+def check_power(power: Real, link: Link) -> None:
+    if (k := _first_off(power, float(link.streams**2), 2 * _POWER_TOLERANCE * link.streams**2)) >= 0:
+        raise InputError(
+            f"subcarrier {k} is sent at a power of {power[k]:.4g}, but ‖A D‖² must equal the "
+            f"{link.streams} streams; scale the baseband"
+        )
+
+
+def radiated_power(phases: Complex, delays: Real, baseband: Array, link: Link) -> Real:
+    """‖A_k D_k‖² from the stack of D, (K,)."""
+    power: Real = _quadratic_form(analog_gram(phases, delays, link), baseband)
+    return power
+
+
+@brief_kernel
+def _first_off(values: Array, square: float, tolerance: float) -> int:
+    """The first entry whose squared modulus is not near `square`, or -1."""
+    for i in range(len(values)):
+        if not abs(values[i].real ** 2 + values[i].imag ** 2 - square) < tolerance:
+            return i
+    return -1
+
+
+@kernel
+def _quadratic_form(gram: Array, baseband: Array) -> Array:
+    chains, streams, subcarriers = baseband.shape
+    result = np.empty(subcarriers)
+    for k in range(0, subcarriers, LANES):
+        power = filled(0.0)
+        for s in range(streams):
+            for c in range(chains):
+                own, others = load(baseband, (c, s, k)), filled(0j)
+                for d in range(c):
+                    others = fma(load(gram, (c, d, k)), load(baseband, (d, s, k)), others)
+                power += abs2(own) * real(load(gram, (c, c, k))) + 2.0 * real(conj(own) * others)
+        store(result, k, power)
+    return result

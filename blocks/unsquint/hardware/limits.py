@@ -1,0 +1,47 @@
+"""The delays and phases that lines and shifters of limited range and resolution can take."""
+
+import math
+
+import numpy as np
+
+from unsquint.model.frames import Complex, Real
+from unsquint.model.link import Link
+from unsquint.numerics.jit import Array, brief_kernel
+
+Limits = tuple[float, float, int, int, float]
+
+
+def limits(link: Link) -> Limits:
+    """Range, step, delay levels, phase bits and the lines' carrier, as kernels take them; 0 is no limit."""
+    return link.max_delay, link.delay_step or 0.0, link.delay_levels, link.phase_bits or 0, link.line_carrier
+
+
+def settable_delays(delays: Real, link: Link) -> Real:
+    nearest: Real = nearest_delays(delays, limits(link))
+    return nearest
+
+
+def settable_phases(phases: Complex, link: Link) -> Complex:
+    nearest: Complex = phases if link.phase_bits is None else nearest_phases(phases, limits(link))
+    return nearest
+
+
+@brief_kernel
+def nearest_delays(delays: Array, hardware: Limits) -> Array:
+    longest, step, levels, _, _ = hardware
+    result = np.empty(delays.shape)
+    for line in range(delays.shape[0]):
+        for c in range(delays.shape[1]):
+            delay = min(np.rint(delays[line, c] / step), levels - 1) * step if step else delays[line, c]
+            result[line, c] = min(max(delay, 0.0), longest)
+    return result
+
+
+@brief_kernel
+def nearest_phases(phases: Array, hardware: Limits) -> Array:
+    result, step = np.empty(phases.shape, np.complex64), 2 * np.pi / (1 << hardware[3])
+    for t in range(phases.shape[0]):
+        for c in range(phases.shape[1]):
+            angle = step * np.rint(math.atan2(phases[t, c].imag, phases[t, c].real) / step)
+            result[t, c] = complex(math.cos(angle), math.sin(angle))
+    return result

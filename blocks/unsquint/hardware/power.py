@@ -1,0 +1,32 @@
+"""What a transmitter draws."""
+
+import math
+
+from unsquint.model.link import Link
+
+# In W, as papers on delay-phase precoding commonly assume.
+BASEBAND, RF_CHAIN, SHIFTER, LINE = 0.3, 0.2, 0.02, 0.1
+_FULL_SHIFTER_BITS, _FULL_LINE_BITS = 8, 10
+
+
+def power_draw(
+    link: Link, kind: str, shifter_power: float | None = None, line_power: float | None = None
+) -> float:
+    """Watts of a "digital", "phase-only" or "delay-phase" transmitter, with a link budget's radiated power.
+
+    Where a part's power is not given, half the common figure is fixed and half goes to its switched stages,
+    one a bit. That split is an assumption, not a measurement.
+    """
+    radiated = 0.0 if link.tx_power_dbm is None else 1e-3 * 10 ** (link.tx_power_dbm / 10)
+    if kind == "digital":
+        return radiated + BASEBAND + link.tx_antennas * RF_CHAIN
+    if shifter_power is None:
+        shifter_power = SHIFTER * _share(link.phase_bits, _FULL_SHIFTER_BITS)
+    if line_power is None:
+        line_power = LINE * _share(math.log2(link.delay_levels) if link.delay_step else None, _FULL_LINE_BITS)
+    chain = RF_CHAIN + link.tx_antennas * shifter_power + (kind == "delay-phase") * link.ttds * line_power
+    return radiated + BASEBAND + link.rf_chains * chain
+
+
+def _share(bits: float | None, full: int) -> float:
+    return 1.0 if bits is None else 0.5 + 0.5 * min(math.ceil(bits), full) / full

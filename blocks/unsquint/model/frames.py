@@ -1,0 +1,116 @@
+"""What travels between the link-level blocks.
+
+A frame is a dataclass of arrays and plain values. Blocks share its arrays, so they never write to them.
+`check` guards the kernels, which have no bounds checks, against frames that come from outside.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unsquint.model.link import Link
+from unsquint.settings.errors import InputError
+
+Complex = NDArray[np.complex64]
+Real = NDArray[np.float64]
+Indexes = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """A frequency response, true or estimated."""
+
+    h: Complex
+    """(K, N_R, N_T)"""
+    paths: Real | None = None
+    """(6, paths): the table of the `Rays` behind a true channel, where it has one."""
+    mean_sines: Real | None = None
+    """(users, clusters): sines of the clusters' mean departure angles, where they are known."""
+    nmse: float = 0.0
+    """Of an estimate: the mean over k of ‖Ĥ_k - H_k‖² / ‖H_k‖²."""
+
+    def check(self, link: Link) -> None:
+        check_array("the channel", self.h, link.channel_shape, "subcarriers, rx_antennas, tx_antennas")
+        if self.paths is not None:
+            check_array("the path table", self.paths, (6, None), "6, paths", real=True)
+        if self.mean_sines is not None:
+            check_array("the mean sines", self.mean_sines, (None, None), "users, clusters", real=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """What a precoder sets. Subcarrier k is sent through A_k D_k, with ‖A_k D_k‖² = N_s and
+
+        A_k[t, c] = phases[t, c] exp(-j2π f_k delays[t // M, c])
+
+    Delay lines at baseband see f_k - f_c in place of f_k. A fully digital precoder has no phases
+    and no delays, and its baseband has shape (K, N_T, N_s).
+    """
+
+    phases: Complex | None
+    """(N_T, N_RF), of unit modulus"""
+    delays: Real | None
+    """(N_TTD, N_RF), in seconds"""
+    baseband: Complex
+    """D_k, (K, N_RF, N_s)"""
+    atoms: Indexes | None = None
+    """(N_RF,): codebook indexes, from which `from_atoms` rebuilds the phases and delays."""
+    mse_trace: Real | None = None
+    """(iterations,): the MSE after each iteration of `am`."""
+    precoder: str = ""
+    """The spec that made these weights."""
+    feedback_bits: int | None = None
+    """Bits that describe the analog part."""
+    mse: float | None = None
+    """Distance to the digital precoder, where it was asked for."""
+    nmse: float = 0.0
+    """Of the estimate on which the design was made."""
+    design_ms: float = 0.0
+
+    def check(self, link: Link) -> None:
+        chains = link.tx_antennas
+        if self.phases is not None or self.delays is not None:
+            chains = link.rf_chains
+            check_array("phases", self.phases, (link.tx_antennas, chains), "tx_antennas, rf_chains")
+            check_array("delays", self.delays, (link.ttds, chains), "ttds, rf_chains", real=True)
+        shape = (link.subcarriers, chains, link.streams)
+        check_array("the baseband", self.baseband, shape, "subcarriers, chains, streams")
+
+
+@dataclass(frozen=True, eq=False)
+class EffectiveChannel:
+    """The true channel as the streams see it, G_k = H_k A_k D_k, and how it came about."""
+
+    g: Complex
+    """(K, N_R, N_s)"""
+    digital_rate: float
+    """bit/s/Hz of the digital precoder on the true channel, with ideal hardware."""
+    weights: Weights
+    """What the array realised: its phases carry loss and errors, so their modulus is free."""
+    paths: Real | None = None
+    """As in `Channel`."""
+    power: float = 0.0
+    """What the transmitter's circuits draw, in W."""
+    outages: int = 0
+    """How many receivers no path reaches."""
+
+    def check(self, link: Link) -> None:
+        shape = (link.subcarriers, link.rx_antennas, link.streams)
+        check_array("the effective channel", self.g, shape, "subcarriers, rx_antennas, streams")
+        self.weights.check(link)
+
+
+def check_array(what: str, array: Any, shape: tuple[int | None, ...], axes: str, real: bool = False) -> None:
+    """Refuses anything but a numeric array of this shape, in which None stands for any length."""
+    if not isinstance(array, np.ndarray) or array.dtype.kind not in ("fiu" if real else "cfiu"):
+        found = f"an array of {array.dtype}" if isinstance(array, np.ndarray) else type(array).__name__
+        raise InputError(f"{what} must be a NumPy array of {'real ' * real}numbers, not {found}")
+    if array.shape != shape and (
+        array.ndim != len(shape) or any(n not in (None, m) for n, m in zip(shape, array.shape, strict=True))
+    ):
+        raise InputError(
+            f"{what}: shape {array.shape} does not fit the link, which needs ({axes}) = {shape}; "
+            "reorder the axes or change the link"
+        )

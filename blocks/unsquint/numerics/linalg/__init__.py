@@ -1,0 +1,1 @@
+"""Batches of small matrices, in layouts that fill the SIMD lanes."""

@@ -1,0 +1,1 @@
+"""The physical layer: constellations and waveforms."""

@@ -1,0 +1,31 @@
+"""Random data as an OFDM waveform."""
+
+import numpy as np
+
+from unsquint.model.samples import Samples
+from unsquint.phy.ofdm.frames import SentSymbols
+from unsquint.phy.ofdm.modem import Ofdm
+from unsquint.phy.qam import constellation
+from unsquint.settings.parameters import parameter
+from unsquint.stream import END, Block, Output
+from unsquint.stream.block import Signal
+
+
+class OfdmTransmitter(Block):
+    """Sends frames of pilots and random QAM at unit power a stream, and tells an `EvmSink` what it sent."""
+
+    output = Output(Samples)
+    sent = Output(SentSymbols)
+
+    waveform: Ofdm = parameter(Ofdm(), doc="the receiver's too")
+    frames: int | None = parameter(4, minimum=1, doc="None runs without end")
+
+    def work(self) -> tuple[Samples, SentSymbols] | Signal:
+        if self.frame == self.frames:
+            return END
+        ofdm = self.waveform
+        labels = self.random().integers(
+            2**ofdm.bits, size=(ofdm.symbols, ofdm.tones, ofdm.streams), dtype=np.uint8
+        )
+        x = ofdm.modulate(constellation(ofdm.bits)[labels])
+        return Samples(x, self.frame * len(x)), SentSymbols(labels, ofdm.bits)

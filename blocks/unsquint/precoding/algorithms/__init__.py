@@ -1,0 +1,1 @@
+"""The precoders, one to a file."""

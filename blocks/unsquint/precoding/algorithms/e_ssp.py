@@ -1,0 +1,31 @@
+"""E-SSP, the paper's Algorithm 2."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from unsquint.model.frames import Complex, Indexes
+from unsquint.model.link import Link
+from unsquint.numerics.linalg.modes import digital_rows
+from unsquint.numerics.linalg.subcarrier_last import squared_norms
+from unsquint.precoding.dictionaries.codebook import CodebookAlgorithm
+from unsquint.precoding.dictionaries.pursuit import ENERGY, Pursuit
+
+_LEAST_RESIDUAL = 1e-6
+
+
+@dataclass(frozen=True)
+class ESsp(CodebookAlgorithm):
+    """Fits the digital precoder atom by atom, on all subcarriers (the paper's Algorithm 2)."""
+
+    def select(self, h: Complex, link: Link) -> Indexes:
+        pursuit = Pursuit(digital_rows(h, link), link, self.kind, self.size(link))
+        chosen: list[int] = []
+        for _ in range(link.rf_chains):
+            fitted = squared_norms(pursuit.span(chosen))
+            # Each subcarrier's residual counts at unit norm.
+            residual = np.maximum(link.streams - fitted, _LEAST_RESIDUAL)
+            chosen.append(
+                pursuit.best(np.eye(link.streams, dtype=complex)[..., None] * residual**-0.5, ENERGY)
+            )
+        return np.array(chosen)

@@ -1,0 +1,57 @@
+"""Path-angle delay-phase precoding, the paper's first baseline."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from unsquint.model.frames import Channel, Complex, Indexes
+from unsquint.model.link import Link
+from unsquint.precoding.algorithm import Random
+from unsquint.precoding.algorithms.lce_ssp import LceSsp
+from unsquint.precoding.analog_design import CONTINUOUS_BITS, AnalogDesign
+from unsquint.precoding.dictionaries.codebook import steer
+from unsquint.precoding.dictionaries.projection import sampling_step
+from unsquint.settings.errors import InputError
+from unsquint.settings.parameters import parameter
+
+
+@dataclass(frozen=True)
+class Heuristic(LceSsp):
+    """Points each chain at one angle of the channel itself. Several users share the chains evenly."""
+
+    kind = "ideal"
+
+    angles: str = parameter(
+        "search",
+        choices=("search", "mean"),
+        doc="LCE-SSP on the ideal dictionary, or the clusters' mean angles",
+    )
+
+    def check(self, link: Link) -> None:
+        super().check(link)
+        if self.angles == "mean" and self != Heuristic(angles="mean"):
+            raise InputError("angles=mean searches nothing; leave out the other options")
+
+    def select(self, h: Complex, link: Link) -> Indexes:
+        # The search runs over the paths' own sines; the atom that serves one is its mirror image.
+        sampled = h[:: sampling_step(self.subcarriers, link)].conj()
+        chosen: list[int] = []
+        for rows, count in zip(np.split(sampled, link.users, axis=1), _shares(link), strict=True):
+            chosen += sorted(self.search(np.ascontiguousarray(rows), link, count, chosen).tolist())
+        return np.array([self.size(link) - 1 - sine for sine in chosen])
+
+    def design(self, channel: Channel, link: Link, random: Random) -> AnalogDesign:
+        if self.angles == "search":
+            return super().design(channel, link, random)
+        means = channel.mean_sines
+        if means is None or len(means) != link.users or not means.size:
+            raise InputError(
+                "heuristic:angles=mean needs the clusters' mean angles, and this channel carries none; "
+                "use the cluster model or a data set with mean_angle_list, or leave the option out"
+            )
+        sines = np.concatenate([np.resize(*each) for each in zip(-means, _shares(link), strict=True)])
+        return steer(sines, link, link.rf_chains * CONTINUOUS_BITS)
+
+
+def _shares(link: Link) -> list[int]:
+    return [len(range(user, link.rf_chains, link.users)) for user in range(link.users)]

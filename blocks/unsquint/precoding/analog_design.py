@@ -1,0 +1,74 @@
+"""An analog design, and how it is set on delay lines and phase shifters of limited range and resolution."""
+
+import cmath
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from unsquint.hardware.limits import settable_delays, settable_phases
+from unsquint.model.frames import Complex, Indexes, Real
+from unsquint.model.link import Link
+from unsquint.numerics.jit import Array, brief_kernel
+
+CONTINUOUS_BITS = 32  # what a value of unlimited resolution counts as in the feedback
+
+
+@dataclass(frozen=True)
+class AnalogDesign:
+    """A_k[t, c] = at_carrier[t, c] exp(-j2π (f_k - f_c) delays[t // M, c]).
+
+    In this form a change of delay leaves the beam at the carrier alone (Lemma 1), and a delay common
+    to a chain is of no consequence (Lemma 2).
+    """
+
+    at_carrier: Complex
+    """(N_T, N_RF), of unit modulus"""
+    delays: Real
+    """(N_TTD, N_RF)"""
+    feedback_bits: int
+    atoms: Indexes | None = None
+    mse_trace: Real | None = None
+
+    def on_hardware(self, link: Link) -> tuple[Complex, Real]:
+        """Phases and delays as in `Weights`. Delays are rounded first, since each step turns the carrier."""
+        delays = settable_delays(centred(self.delays, link.max_delay, False), link)
+        return settable_phases(rotated(self.at_carrier, delays, link.line_carrier), link), delays
+
+
+@brief_kernel
+def centred(delays: Array, longest: float, always: bool) -> Array:
+    """Moves each chain that overruns the range, or `always` each, to the middle of the range."""
+    result = np.empty(delays.shape)
+    for c in range(delays.shape[1]):
+        low = high = delays[0, c]
+        for line in range(len(delays)):
+            low, high = min(low, delays[line, c]), max(high, delays[line, c])
+        shift = (longest - low - high) / 2 if always or low < 0 or high > longest else 0.0
+        for line in range(len(delays)):
+            result[line, c] = delays[line, c] + shift
+    return result
+
+
+@brief_kernel
+def rotated(phases: Array, delays: Array, frequency: float) -> Array:
+    """phases[t, c] exp(j2π frequency delays[t // M, c])"""
+    result, subarray = np.empty(phases.shape, np.complex64), len(phases) // len(delays)
+    for line in range(len(delays)):
+        for c in range(delays.shape[1]):
+            turn = cmath.rect(1.0, 2 * np.pi * (frequency * delays[line, c] % 1))
+            for t in range(line * subarray, (line + 1) * subarray):
+                result[t, c] = phases[t, c] * turn
+    return result
+
+
+def index_bits(choices: int) -> int:
+    return math.ceil(math.log2(choices))
+
+
+def free_feedback_bits(link: Link, delay_choices: int | None = None) -> int:
+    """The bits of a design that sets each phase and delay by itself."""
+    if link.delay_step is not None or link.max_delay == 0:
+        delay_choices = link.delay_levels
+    delay_bits = CONTINUOUS_BITS if delay_choices is None else index_bits(delay_choices)
+    return link.rf_chains * (link.ttds * delay_bits + link.tx_antennas * (link.phase_bits or CONTINUOUS_BITS))

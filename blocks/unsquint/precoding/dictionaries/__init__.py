@@ -1,0 +1,1 @@
+"""Codebooks of steering vectors, and the searches over them."""

@@ -1,0 +1,1 @@
+"""The kernels that fit phases, delays and baseband."""

@@ -1,0 +1,154 @@
+"""The iteration of `rate-max`, as one kernel. It changes an `AnalogDesign`'s arrays in place."""
+
+import numpy as np
+
+from unsquint.hardware.limits import Limits, nearest_delays, nearest_phases
+from unsquint.numerics.jit import Array, inlined, kernel
+from unsquint.numerics.linalg.analog import lines_and_gram, update_analog_gram
+from unsquint.numerics.linalg.antenna_last import unit_modulus
+from unsquint.numerics.linalg.modes import ServiceMode
+from unsquint.numerics.simd.elementary import delay_phasors
+from unsquint.numerics.simd.lanes import (
+    LANES,
+    bank,
+    conj,
+    filled,
+    fma,
+    get,
+    load,
+    put,
+    single,
+    store,
+    total,
+    where,
+)
+from unsquint.precoding.analog_design import rotated
+from unsquint.precoding.solvers.baseband import solve_baseband
+from unsquint.precoding.solvers.delay_grid import MagnitudeGrid, best_in_magnitude
+from unsquint.precoding.solvers.subarrays import through_lines, through_phases
+
+
+@kernel
+def ascend(
+    h: Array,
+    phases: Array,
+    delays: Array,
+    offsets: Array,
+    grid: MagnitudeGrid,
+    centre: float,
+    limits: Limits,
+    served: ServiceMode,
+    sweeps: int,
+    tolerance: float,
+) -> None:
+    """`h` is `by_subarray`. Phasors are taken relative to the grid's `centre`, which changes no rate."""
+    chains, subcarriers = delays.shape[1], len(offsets)
+    lines, gram = lines_and_gram(phases, _shifted(delays, -centre), offsets)
+    ha = through_lines(through_phases(h, phases, subcarriers), lines)
+    baseband, mix, level, rate = solve_baseband(ha, gram, served)
+    settled = np.zeros(chains, np.bool_)
+    for turn in range(sweeps * chains if rate > 0 else 0):
+        chain = turn % chains
+        if settled[chain]:
+            continue
+        gradient = _gradient(h, mix, baseband, level, phases, lines, chain)
+        new_delays = nearest_delays(_shifted(best_in_magnitude(gradient, grid), centre), limits)
+        new_lines = delay_phasors(_shifted(new_delays, -centre), offsets)
+        new_phases = _best_phases(gradient, new_lines)
+        if limits[3]:
+            shifters = nearest_phases(rotated(new_phases, new_delays, limits[4]), limits)
+            new_phases = rotated(shifters, new_delays, -limits[4])
+        new_ha = through_lines(through_phases(h, new_phases, subcarriers), new_lines)
+        for trial in (True, False):  # a second exchange takes the step back
+            _exchange(phases.reshape(-1, chains, 1), new_phases.reshape(-1, 1, 1), chain)
+            _exchange(delays.reshape(-1, chains, 1), new_delays.reshape(-1, 1, 1), chain)
+            _exchange(lines, new_lines, chain)
+            _exchange(ha, new_ha, chain)
+            update_analog_gram(gram, phases, lines, chain, chain + 1)
+            if trial:
+                solution = solve_baseband(ha, gram, served)
+                settled[chain] = not (solution[3] - rate) * chains > tolerance * solution[3]
+                if solution[3] > rate:
+                    baseband, mix, level, rate = solution
+                    break
+
+
+@inlined
+def _shifted(delays: Array, shift: float) -> Array:
+    result = np.empty(delays.shape)
+    for line in range(delays.shape[0]):
+        for c in range(delays.shape[1]):
+            result[line, c] = delays[line, c] + shift
+    return result
+
+
+@inlined
+def _exchange(every: Array, one: Array, chain: int) -> None:
+    for i in range(len(every)):
+        for k in range(0, every.shape[2], LANES):
+            held = load(every, (i, chain, k))
+            store(every, (i, chain, k), load(one, (i, 0, k)))
+            store(one, (i, 0, k), held)
+
+
+@inlined
+def _best_phases(gradient: Array, lines: Array) -> Array:
+    """The phases (N_T, 1) that follow the gradient best through the given delay lines."""
+    count, subarray, subcarriers = gradient.shape
+    sums = np.empty((count * subarray, 1), np.complex64)
+    for line in range(count):
+        for m in range(subarray):
+            entry = filled(np.complex64(0))
+            for k in range(0, subcarriers, LANES):
+                entry = fma(load(gradient, (line, m, k)), conj(single(load(lines, (line, 0, k)))), entry)
+            sums[line * subarray + m, 0] = total(entry)
+    phases: Array = unit_modulus(sums)
+    return phases
+
+
+@kernel
+def _gradient(
+    h: Array, mix: Array, baseband: Array, level: Array, phases: Array, lines: Array, chain: int
+) -> Array:
+    """The rate's gradient in one column of A, apart from a multiple of that column, (N_TTD, M, K):
+
+    (H_kᴴ mix_k - Σ_(d ≠ chain) a_d D_k[d]) D_k[chain]ᴴ / level_k, scaled to stay near 1
+    """
+    count, subarray, _ = h.shape
+    rx, streams, subcarriers = mix.shape
+    chains, tiles = len(baseband), (subcarriers + LANES - 1) // LANES
+    towards, away = bank(tiles * rx, np.complex64), bank(tiles * chains, np.complex64)
+    delayed, lowest = bank(tiles * chains, np.complex64), np.inf
+    for each in level:
+        lowest = min(lowest, each)
+    for tile in range(tiles):
+        k = tile * LANES
+        slope = where(load(level, k) > 0.0, lowest / load(level, k), 0.0)
+        for n in range(rx + chains):
+            entry = filled(0j)
+            for s in range(streams):
+                own = conj(load(baseband, (chain, s, k))) * slope
+                entry = fma(load(mix, (n, s, k)) if n < rx else load(baseband, (n - rx, s, k)), own, entry)
+            if n < rx:
+                put(towards, tile * rx + n, entry)
+            else:
+                put(away, tile * chains + n - rx, entry * (0.0 if n - rx == chain else -1.0))
+    gradient = np.empty((count, subarray, subcarriers), np.complex64)
+    for line in range(count):
+        for tile in range(tiles):
+            for d in range(chains):
+                put(
+                    delayed,
+                    tile * chains + d,
+                    get(away, tile * chains + d) * load(lines, (line, d, tile * LANES)),
+                )
+        for m in range(subarray):
+            for tile in range(tiles):
+                wanted = served = filled(np.complex64(0))
+                for r in range(rx):
+                    row = load(h, (line, m, r * subcarriers + tile * LANES))
+                    wanted = fma(conj(row), get(towards, tile * rx + r), wanted)
+                for d in range(chains):
+                    served = fma(phases[line * subarray + m, d], get(delayed, tile * chains + d), served)
+                store(gradient, (line, m, tile * LANES), wanted + served)
+    return gradient

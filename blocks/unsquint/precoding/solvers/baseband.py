@@ -1,0 +1,44 @@
+"""The best baseband for a given analog precoder."""
+
+import math
+
+import numpy as np
+
+from unsquint.model.frames import Complex, Real
+from unsquint.model.link import Link
+from unsquint.numerics.jit import Array, kernel
+from unsquint.numerics.linalg.analog import analog_gram, through
+from unsquint.numerics.linalg.modes import ServiceMode, find_modes, service_mode
+from unsquint.numerics.linalg.subcarrier_last import (
+    LEFT_ADJOINT,
+    PLAIN,
+    RIGHT_ADJOINT,
+    from_stack,
+    product,
+    whitening,
+)
+
+
+def best_baseband(h: Complex, phases: Complex, delays: Real, link: Link) -> Complex:
+    """D_k with ‖A_k D_k‖² = N_s, (K, N_RF, N_s)."""
+    baseband, *_ = solve_baseband(
+        through(h, phases, delays, link), analog_gram(phases, delays, link), service_mode(link)
+    )
+    return from_stack(baseband)
+
+
+@kernel
+def solve_baseband(ha: Array, gram: Array, mode: ServiceMode) -> tuple[Array, Array, Array, float]:
+    """From the stacks of H A and Aᴴ A: the stack of D, and then what `find_modes` gives.
+
+    The digital stage works on H A (AᴴA)^(-1/2), on which the power constraint is the baseband's own.
+    """
+    plain, left, right = np.int64(PLAIN), np.int64(LEFT_ADJOINT), np.int64(RIGHT_ADJOINT)
+    whitener = whitening(gram)
+    whitened = product(ha, whitener, plain)
+    mix, level, rate = find_modes(product(whitened, whitened, right), mode)
+    baseband = product(whitener, product(whitened, mix, left), plain)
+    for k in range(len(level)):
+        if level[k] == np.inf:  # nothing gets through, so any precoder of full power will do
+            baseband[0, 0, k] = math.sqrt(mode[0] / gram[0, 0, k].real)
+    return baseband, mix, level, rate

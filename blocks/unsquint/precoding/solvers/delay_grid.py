@@ -1,0 +1,123 @@
+"""The search of free designs for each delay line's delay."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from unsquint.model.frames import Real
+from unsquint.model.link import Link
+from unsquint.numerics.jit import Array, kernel
+from unsquint.numerics.linalg.symmetric_dft import fill_table, fold, transform_tile
+from unsquint.numerics.phasors import phasors
+from unsquint.numerics.simd.lanes import (
+    LANES,
+    abs2,
+    bank,
+    filled,
+    lane_numbers,
+    load,
+    real,
+    sqrt,
+    store,
+    where,
+)
+
+CoherentGrid = tuple[Array, Array, Array]
+MagnitudeGrid = tuple[Array, Array, int, bool]
+
+
+class DelayGrid:
+    """`count` delays from `first` on. Spectra are taken relative to the delay `centre`."""
+
+    def __init__(self, link: Link, first: float, step: float, count: int) -> None:
+        half = LANES * -(-count // (2 * LANES))
+        self.step, self.count = step, count
+        self.centre = first + (half - 0.5) * step
+        self.relative: Real = (np.arange(2 * half) - (half - 0.5)) * step
+        self._table = _make_table(link.offsets[: (link.subcarriers + 1) // 2], self.relative[half:])
+        carrier = phasors(link.carrier * self.relative)
+        self.coherent: CoherentGrid = self._table, carrier, self.relative[:count]
+
+    def magnitude(self, between: bool) -> MagnitudeGrid:
+        """It is smooth on the scale of 1 / bandwidth, so a parabola finds a peak `between` points."""
+        return self._table, self.relative, self.count, between
+
+
+delay_grid = lru_cache(maxsize=4)(DelayGrid)
+
+
+def useful_span(link: Link) -> float:
+    """The subcarriers cannot tell delays apart that differ by 1 / spacing."""
+    return min(link.max_delay, 1 / link.spacing)
+
+
+@kernel
+def _make_table(offsets: Array, delays: Array) -> Array:
+    table = bank(len(offsets) * len(delays) // LANES, np.complex64)
+    for g in range(0, len(delays), LANES):
+        fill_table(table, g // LANES * len(offsets), offsets, delays, g)
+    return table  # type: ignore[no-any-return]
+
+
+@kernel
+def _transform(spectra: Array, table: Array, folded: Array, profiles: Array) -> None:
+    fold(spectra, folded)
+    for g in range(0, profiles.shape[1] // 2, LANES):
+        transform_tile(folded[: len(spectra)], table, g // LANES * folded.shape[2], g, profiles)
+
+
+@kernel
+def _argmax(scores: Array, count: int) -> int:
+    best, at = filled(-np.inf), filled(0.0)
+    for g in range(0, count, LANES):
+        index = lane_numbers() + g
+        score = where(index < count, load(scores, g), -np.inf)
+        best, at = where(score > best, score, best), where(score > best, index, at)
+    finalists = np.empty(LANES)
+    store(finalists, 0, at)
+    winner = 0
+    for finalist in finalists:
+        if scores[int(finalist)] > scores[winner]:
+            winner = int(finalist)
+    return winner
+
+
+@kernel
+def best_coherent(spectra: Array, grid: CoherentGrid, best: Array) -> None:
+    """Gives each row x of (n, K), in `best`, the relative τ that maximises Re Σ_k x_k exp(j2π f_k τ)."""
+    table, carrier, relative = grid
+    count, scores = len(relative), np.empty(len(carrier))
+    folded = np.empty((8, 2, (spectra.shape[1] + 1) // 2), np.complex64)
+    profiles = np.empty((8, len(carrier)), np.complex64)
+    for row in range(len(spectra)):
+        if row % 8 == 0:
+            _transform(spectra[row : row + 8], table, folded, profiles)
+        for g in range(0, count, LANES):
+            store(scores, g, real(load(profiles, (row % 8, g)) * load(carrier, g)))
+        best[row] = relative[_argmax(scores, count)]
+
+
+@kernel
+def best_in_magnitude(spectra: Array, grid: MagnitudeGrid) -> Array:
+    """For each group x of (n, M, K), the relative τ that maximises Σ_m |Σ_k x_mk exp(j2π f_k τ)|, (n, 1)."""
+    table, relative, count, between = grid
+    (groups, members, subcarriers), points = spectra.shape, len(relative)
+    peaks, scores = np.empty((groups, 1)), np.empty(points)
+    folded = np.empty((members, 2, (subcarriers + 1) // 2), np.complex64)
+    profiles = np.empty((members, points), np.complex64)
+    for group in range(groups):
+        _transform(spectra[group], table, folded, profiles)
+        for g in range(0, count, LANES):
+            score = filled(np.float32(0))
+            for m in range(members):
+                score += sqrt(abs2(load(profiles, (m, g))))
+            store(scores, g, score)
+        best = _argmax(scores, count)
+        peaks[group, 0] = relative[best]
+        if between and 0 < best < count - 1:
+            bend = 2 * scores[best] - scores[best - 1] - scores[best + 1]
+            if bend > 0:
+                peaks[group, 0] += (
+                    (scores[best + 1] - scores[best - 1]) / (2 * bend) * (relative[1] - relative[0])
+                )
+    return peaks

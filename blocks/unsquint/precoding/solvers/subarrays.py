@@ -1,0 +1,41 @@
+"""Rows laid out by subarray, for designs that pass over them many times."""
+
+import numpy as np
+
+from unsquint.model.frames import Complex
+from unsquint.model.link import Link
+from unsquint.numerics.jit import Array, kernel
+from unsquint.numerics.linalg.antenna_last import combine, swap_ends
+from unsquint.numerics.simd.lanes import LANES, filled, fma, load, store
+
+
+def by_subarray(rows: Complex, link: Link) -> Complex:
+    """Rows (K, n, N_T) as (N_TTD, M, n K), which puts subcarriers on the lanes for any M."""
+    return swap_ends(rows).reshape(link.ttds, link.subarray, -1)
+
+
+@kernel
+def through_phases(rows: Array, phases: Array, subcarriers: int) -> Array:
+    """Rows `by_subarray` times each subarray's phases (N_T, chains), as (N_TTD, chains, n, K)."""
+    (lines, subarray, length), chains = rows.shape, phases.shape[1]
+    weights = np.empty((lines, chains, subarray), np.complex64)
+    for t in range(len(phases)):
+        for c in range(chains):
+            weights[t // subarray, c, t % subarray] = phases[t, c]
+    partial: Array = combine(weights, rows)
+    return partial.reshape(lines, chains, length // subcarriers, subcarriers)
+
+
+@kernel
+def through_lines(partial: Array, lines: Array) -> Array:
+    """The stack of rows times A, from `through_phases` and the lines' phasors (N_TTD, chains, K)."""
+    count, chains, rows, subcarriers = partial.shape
+    result = np.empty((rows, chains, subcarriers), np.complex128)
+    for c in range(chains):
+        for r in range(rows):
+            for k in range(0, subcarriers, LANES):
+                entry = filled(0j)
+                for line in range(count):
+                    entry = fma(load(partial, (line, c, r, k)), load(lines, (line, c, k)), entry)
+                store(result, (r, c, k), entry)
+    return result

@@ -1,0 +1,1 @@
+"""The precoded link as a filter on IQ samples."""

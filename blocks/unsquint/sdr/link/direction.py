@@ -1,0 +1,127 @@
+"""One direction of a link on samples: a filter and noise that change on schedule, without a click."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from unsquint.model.frames import Complex
+from unsquint.numerics.jit import Array, contiguous, kernel
+from unsquint.numerics.simd.noise import add_noise
+from unsquint.settings.throttled_warnings import ThrottledWarnings
+
+
+class Filter(Protocol):
+    memory: int
+    """Earlier items that an output depends on."""
+
+    def __call__(self, past: Complex, x: Complex) -> Complex:
+        """The output for the items `x`, which follow the `memory` items of `past`."""
+
+
+@dataclass(frozen=True)
+class FilterState:
+    """The link between two updates."""
+
+    filter: Filter
+    deviation: float
+    """Of the noise on each output value."""
+
+
+class Direction:
+    """Every item in gives one item out at once. The output depends on an item's position in the stream,
+    never on where the stream was cut: the filter carries its history, the noise is keyed by position, and
+    `upcoming` is asked for the next state at each multiple of `period`.
+    """
+
+    def __init__(
+        self,
+        state: FilterState,
+        width: int,
+        key: int,
+        fade: int,
+        period: int | None = None,
+        upcoming: Callable[[], FilterState | None] = lambda: None,
+    ) -> None:
+        self.position = 0
+        self._state, self._key, self._fade = state, key, min(fade, period or fade)
+        self._period, self._upcoming = period, upcoming
+        self._past = np.zeros((state.filter.memory, width), np.complex64)
+        self._waiting: FilterState | None = None
+        self._fading: FilterState | None = None
+        self._faded = 0
+        self._warnings = ThrottledWarnings()
+
+    def change(self, state: FilterState) -> None:
+        """Fades to `state` from the next item on, or once the fade under way has ended."""
+        self._waiting = state
+
+    def forget(self) -> None:
+        """After a gap: what came before it must not reach what follows."""
+        self._past = np.zeros_like(self._past)
+
+    def __call__(self, x: Complex) -> Complex:
+        """(items, width in) to (items, width out)."""
+        x = self._finite(contiguous(x, np.complex64))
+        pieces = []
+        while len(x):
+            count = min(len(x), self._begin_stretch())
+            pieces.append(self._stretch(x[:count]))
+            x = x[count:]
+        if len(pieces) == 1:
+            return pieces[0]
+        return np.concatenate(pieces) if pieces else self._state.filter(self._past, x)
+
+    def _begin_stretch(self) -> int:
+        """Starts whatever is due now, and gives the items until something else is."""
+        room = 2**62
+        if self._period:
+            if self.position and self.position % self._period == 0:
+                self._waiting = self._upcoming() or self._waiting
+            room = self._period - self.position % self._period
+        if self._waiting and not self._fading:
+            self._fading, self._faded = self._state, 0
+            self._state, self._waiting = self._waiting, None
+        return min(room, self._fade - self._faded) if self._fading else room
+
+    def _stretch(self, x: Complex) -> Complex:
+        y = self._received(self._state, x)
+        if self._fading:
+            # Both carry the same noise, so the fade blends its level and keeps it white.
+            _blend(self._received(self._fading, x), y, self._faded, self._fade)
+            self._faded += len(x)
+            self._fading = self._fading if self._faded < self._fade else None
+        if memory := len(self._past):
+            self._past = np.concatenate([self._past[len(x) :], x[-memory:]])
+        self.position += len(x)
+        return y
+
+    def _received(self, state: FilterState, x: Complex) -> Complex:
+        y = state.filter(self._past, x)
+        return add_noise(y, state.deviation, self._key, self.position * y.shape[1]) if state.deviation else y
+
+    def _finite(self, x: Complex) -> Complex:
+        """One NaN would spoil a whole transform, and so make the output depend on the cuts."""
+        if _all_finite(x.reshape(-1).view(np.uint32)):
+            return x
+        self._warnings.add("the input holds NaN or infinity, which pass as zeros; is it really complex64?")
+        return np.where(np.isfinite(x), x, np.complex64(0))
+
+
+@kernel
+def _blend(old: Array, new: Array, done: int, length: int) -> None:
+    """A smooth step from `old` to `new`, written to `new`."""
+    for n in range(len(new)):
+        progress = (done + n + 0.5) / length
+        share = np.float32(progress * progress * (3 - 2 * progress))
+        for r in range(new.shape[1]):
+            new[n, r] = old[n, r] + share * (new[n, r] - old[n, r])
+
+
+@kernel
+def _all_finite(words: Array) -> bool:
+    exponent, highest = np.uint32(0x7F800000), np.uint32(0)
+    for n in range(len(words)):
+        highest = max(highest, np.uint32(words[n] & exponent))
+    return bool(highest != exponent)

@@ -1,0 +1,155 @@
+"""What `IqLink` and `SrsranLink` share: where their channels come from, and how they are retuned."""
+
+from contextlib import ExitStack
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from unsquint.hardware.emulator import ArrayEmulator
+from unsquint.model.frames import Channel, EffectiveChannel, Weights
+from unsquint.sdr.gnuradio.messages import Control, Reporter, describe
+from unsquint.sdr.link.direction import Direction
+from unsquint.sdr.link.options import LinkOptions
+from unsquint.sdr.link.response.shaper import Shaper
+from unsquint.sdr.link.tuning import Tuning, Update
+from unsquint.sdr.link.updates import Updates, log
+from unsquint.sdr.transport.endpoint import RECEIVING, SENDING, Endpoint
+from unsquint.settings.errors import InputError
+from unsquint.settings.parameters import parameter
+from unsquint.stream import END, Input
+
+_MOST_SKIPPED = 64  # live channels in one go, so that a flood of them cannot hold up the samples
+
+
+class Emulator(LinkOptions):
+    """Takes its channels from `effective`. `channel` and `estimate` are needed only to retune the precoder.
+
+    `summary` tells of the latest update: its rate, the SNR at the output, the delay, and the energy cut off.
+    `items` counts what has passed on the downlink.
+    """
+
+    effective = Input(EffectiveChannel, joined=False)
+    channel = Input(Channel, joined=False, optional=True)
+    estimate = Input(Channel, joined=False, optional=True)
+
+    array: ArrayEmulator | None = parameter(
+        None, doc="that a retuned precoder drives; an ideal one by default"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.summary: dict[str, Any] = {}
+        self.items = 0
+
+    def prepare(self) -> None:
+        self.check_options()
+        self.summary, self.items = {}, 0
+        self._control_at = self._report_at = None
+        if self.control is not None:
+            self._control_at = Endpoint.parse(self.control, RECEIVING, exposed=self.insecure)
+        if self.report is not None:
+            self._report_at = Endpoint.parse(self.report, SENDING, ("swap",), exposed=self.insecure)
+        for endpoint in filter(None, (self._control_at, self._report_at)):
+            endpoint.check_free()
+
+    def start(self) -> None:
+        with ExitStack() as sockets:
+            self._control = Control(self._control_at) if self._control_at else None
+            if self._control:
+                sockets.callback(self._control.close)
+            self._reporter = Reporter(self._report_at) if self._report_at else None
+            if self._reporter:
+                sockets.callback(self._reporter.close)
+            self.open(sockets)
+            self._warm_up()
+            self._sockets = sockets.pop_all()
+        self._tuning = Tuning(self.link, self.array or ArrayEmulator(), self.seed or 0)
+        self._updates: Updates | None = None
+        self._update: Update | None = None
+        self._directions: list[Direction] = []
+        log.info("ready for samples")
+
+    def open(self, sockets: ExitStack) -> None:
+        """Opens a subclass's own sockets."""
+
+    def stop(self) -> None:
+        self._sockets.close()
+
+    def gauges(self) -> dict[str, float]:
+        return {"rate": self.summary["rate"]} if self.summary else {}
+
+    def directions(self, *widths: int, inputs: int) -> list[Direction]:
+        """A fresh downlink, and an uplink if there are two widths, on the latest channel."""
+        if self._updates is None:
+            self._updates = Updates(
+                self.view_of(inputs), self.levels(), self.link, len(widths), self._reporter
+            )
+            if not self._advance():
+                raise InputError("no channel came before the effective port ended; check its source")
+        self._updates.rewind()
+        keys = self.random(0).integers(2**63, size=2).tolist()
+        upcoming = partial(self._updates.upcoming, advance=self._advance)
+        self._directions = [
+            Direction(state, widths[n], keys[n], self.fade, self.update_every, partial(upcoming, n))
+            for n, state in enumerate(self._updates.states)
+        ]
+        return self._directions
+
+    def attend(self) -> None:
+        """Between two stretches of samples: follows live channels, obeys control messages, sends reports."""
+        changed = self.live and self._advance(wait=False)
+        if self._control:
+            for request in self._control.requests():
+                try:
+                    self._retune(request)
+                    changed = True
+                except InputError as error:
+                    self._control.refuse(error)
+        if changed and self._updates:
+            self._updates.align()
+            for direction, state in zip(self._directions, self._updates.states, strict=True):
+                direction.change(state)
+        if self._reporter:
+            self._reporter.flush()
+
+    def _advance(self, wait: bool = True) -> bool:
+        """Applies the next channel, or without `wait` the newest that has come. False if there is none."""
+        last = self._update
+        while (effective := self.take("effective", wait=wait)) not in (None, END):
+            others = (
+                None if (frame := self.take(port)) is END else frame for port in ("channel", "estimate")
+            )
+            self._update = Update(self._update.frame + 1 if self._update else 0, effective, *others)
+            if wait or self._update.frame - (last.frame if last else 0) >= _MOST_SKIPPED:
+                break
+        if self._update is not last:
+            self._apply(self._tuning, announce=last is None)
+        return self._update is not last
+
+    def _retune(self, request: dict[str, Any]) -> None:
+        assert self._update is not None
+        tuning = self._tuning.retuned(request, self._update)
+        self._apply(tuning, announce=True)
+        self._tuning = tuning
+
+    def _apply(self, tuning: Tuning, announce: bool) -> None:
+        assert self._updates is not None
+        assert self._update is not None
+        self._updates.apply(tuning.effective(self._update), tuning.link, self._update.frame, announce)
+        self.summary = self._updates.summary
+
+    def _warm_up(self) -> None:
+        """Loads the kernels, so that the first samples do not wait for them."""
+        link = self.link.replace(subcarriers=2)
+        phases, delays = (
+            np.ones((link.tx_antennas, link.rf_chains), np.complex64),
+            np.zeros((link.ttds, link.rf_chains)),
+        )
+        weights = Weights(phases, delays, np.ones((2, link.rf_chains, link.streams), np.complex64))
+        g = np.ones((2, link.rx_antennas, link.streams), np.complex64)
+        effective, shaper = EffectiveChannel(g, 0.0, weights, np.zeros((6, 1))), Shaper(link, self.view_of(1))
+        describe(effective, link, 0)
+        states = [self.levels().state(shaper.shape(effective).matrices, link) for _ in range(2)]
+        width = 2 if self.chosen_view == "symbols" else 1
+        Direction(states[0], width, 0, 1, 1, lambda: states[1])(np.zeros((2, width), np.complex64))

@@ -1,0 +1,48 @@
+"""The gain and the noise of the link on samples.
+
+The model is y = √(SNR / N_s) G s + n with s and n of unit power. Samples get the same ratio at another level.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from unsquint.model.link import Link
+from unsquint.numerics.jit import Array
+from unsquint.sdr.link.direction import FilterState
+from unsquint.sdr.link.tap_filter import TapFilter
+from unsquint.sdr.link.tone_filter import ToneFilter
+
+_LOUDEST_NOISE = 10  # times the input's level; a weaker signal gives way, or the output would have no bound
+
+
+@dataclass(frozen=True)
+class Levels:
+    symbols: bool
+    """The matrices are the subcarriers', not taps."""
+    noise: bool
+    unit_gain: bool
+    signal_power: float
+    snr_at_output: bool
+
+    def gain(self, matrices: Array) -> float:
+        """Mean power at one output for white inputs of unit power."""
+        count, outputs, _ = matrices.shape
+        return float(
+            np.square(np.abs(matrices), dtype=np.float64).sum() / outputs / (count if self.symbols else 1)
+        )
+
+    def output_snr(self, matrices: Array, link: Link) -> float:
+        """Linear, at one output, of a white signal."""
+        return (
+            float(10 ** (link.snr_db / 10)) if self.snr_at_output else self.gain(matrices) * link.stream_snr
+        )
+
+    def state(self, matrices: Array, link: Link) -> FilterState:
+        gain = self.gain(matrices) or 1.0  # an outage has only noise
+        variance = gain / 10 ** (link.snr_db / 10) if self.snr_at_output else 1 / link.stream_snr
+        noisy = variance / _LOUDEST_NOISE if self.noise else 0.0
+        scale = 1 / math.sqrt(max(gain, noisy)) if self.unit_gain else 1.0
+        deviation = scale * math.sqrt(self.signal_power * variance) if self.noise else 0.0
+        return FilterState((ToneFilter if self.symbols else TapFilter)(matrices * scale), deviation)

@@ -1,0 +1,91 @@
+"""The parameters that `IqLink` and `SrsranLink` share."""
+
+from unsquint.sdr.link.levels import Levels
+from unsquint.sdr.link.response.shaper import View
+from unsquint.sdr.transport.endpoint import INSECURE
+from unsquint.settings.errors import InputError
+from unsquint.settings.parameters import parameter
+from unsquint.settings.units import format_quantity
+from unsquint.stream import Block
+
+DEFAULT_TAPS = 256
+
+
+class LinkOptions(Block):
+    view: str | None = parameter(
+        None,
+        choices=("band", "slice", "symbols"),
+        doc="the samples stand for the whole band (the default), for a slice of it, or are K-point symbols",
+    )
+    sample_rate: float | None = parameter(
+        None, unit="S/s", minimum=1e3, doc="the radio's; it makes the view a slice unless that is set"
+    )
+    offset: float | None = parameter(None, unit="Hz", doc="of a slice's centre from the carrier; 0")
+    taps: int | None = parameter(None, minimum=1, maximum=2**14, doc=f"length of the filter; {DEFAULT_TAPS}")
+    combiner: bool = parameter(True, doc="give a stream for each that came in; off gives the N_R antennas")
+    noise: bool = parameter(True, doc="off gives the noiseless link")
+    snr_at: str = parameter(
+        "antenna",
+        choices=("antenna", "output"),
+        doc="the SNR holds before the array's gain, or at each output",
+    )
+    signal_power_db: float = parameter(
+        0.0, unit="dB", minimum=-200, maximum=200, doc="mean |x|² of an input stream, which the SNR refers to"
+    )
+    unit_gain: bool = parameter(True, doc="scale each update so that a white signal keeps its level")
+    update_every: int | None = parameter(
+        None, minimum=1, doc="samples between channels; left out, the first channel holds"
+    )
+    live: bool = parameter(False, doc="change to each channel as it arrives, on no schedule")
+    fade: int = parameter(1024, minimum=1, maximum=2**40, doc="samples over which a change is blended in")
+    control: str | None = parameter(None, doc="address of a PMT message sink that retunes snr_db or precoder")
+    report: str | None = parameter(None, doc="address at which each update's rate and weights go out as PMTs")
+    insecure: bool = parameter(False, doc=INSECURE)
+
+    @property
+    def memory(self) -> None:
+        return None
+
+    @property
+    def chosen_view(self) -> str:
+        return self.view or ("band" if self.sample_rate is None and self.offset is None else "slice")
+
+    @property
+    def changes(self) -> bool:
+        return bool(self.update_every or self.live or self.control)
+
+    def check_options(self) -> None:
+        view = self.chosen_view
+        idle = {"band": ["offset"], "slice": [], "symbols": ["offset", "taps"]}[view]
+        for name in (name for name in idle if getattr(self, name) is not None):
+            raise InputError(f"`{name}` has no effect on `view` {view}; leave one of them out")
+        for name in ("snr_at", "signal_power_db"):
+            if not self.noise and getattr(self, name) != getattr(LinkOptions, name):
+                raise InputError(f"`{name}` has no effect with `noise` off; leave one of them out")
+        if self.fade != LinkOptions.fade and not self.changes:
+            raise InputError("`fade` has no effect on a link that never changes; give `update_every` too")
+        if self.live and self.update_every:
+            raise InputError("`live` and `update_every` both say when the channel changes; give one of them")
+        if view == "slice" and self.sample_rate is None:
+            raise InputError("a slice of the band needs its `sample_rate`")
+        if view == "slice" and 2 * abs(self.offset or 0) + (self.sample_rate or 0) > self.link.bandwidth:
+            raise InputError(
+                f"a slice of `sample_rate` {format_quantity(self.sample_rate or 0, 'S/s')} at `offset` "
+                f"{format_quantity(self.offset or 0, 'Hz')} from the carrier reaches beyond `bandwidth` "
+                f"{format_quantity(self.link.bandwidth, 'Hz')}; move it in, or widen the band"
+            )
+
+    def view_of(self, inputs: int) -> View:
+        if self.chosen_view == "symbols":
+            return View(inputs, self.combiner, self.link.bandwidth)
+        taps = self.taps or DEFAULT_TAPS
+        rate = self.sample_rate if self.chosen_view == "slice" and self.sample_rate else self.link.bandwidth
+        # Later channels may start earlier than the first, and the delay should not have to jump for them.
+        reserve = taps // 8 if self.changes else 0
+        return View(inputs, self.combiner, rate, self.offset or 0.0, taps, reserve)
+
+    def levels(self) -> Levels:
+        power = 10 ** (self.signal_power_db / 10)
+        return Levels(
+            self.chosen_view == "symbols", self.noise, self.unit_gain, power, self.snr_at == "output"
+        )

@@ -1,0 +1,24 @@
+"""Responses on a grid of N frequencies at (m - (N-1)/2) / N of the sample rate, like the subcarriers."""
+
+import numpy as np
+
+from unsquint.model.frames import Real
+from unsquint.numerics.jit import Array
+
+
+def interpolate(values: Array, frequencies: Real) -> Array:
+    """`values`, whose first axis is the grid, at other frequencies: a cubic through the nearest four."""
+    points, order = len(values), min(len(values), 4)
+    position = np.clip(frequencies * points + (points - 1) / 2, 0, points - 1)
+    first = np.clip(np.floor(position).astype(int) - 1, 0, points - order)
+    result = np.zeros((len(position), *values.shape[1:]), values.dtype)
+    for i in range(order):
+        factors = [(position - first - j) / (i - j) for j in range(order) if j != i]
+        weight = np.prod([np.ones(len(position)), *factors], axis=0)
+        result += values[first + i] * weight.reshape(-1, *[1] * (values.ndim - 1))
+    return result
+
+
+def power_profile(taps: Array) -> Real:
+    """The energy at each index of the first axis."""
+    return np.asarray((np.abs(taps) ** 2).sum(axis=(1, 2)), np.float64)

@@ -1,0 +1,150 @@
+"""Turns each effective channel into the filter that a radio's samples meet."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from unsquint.metrics.evm import model_mse, sinr_db
+from unsquint.model.frames import EffectiveChannel, Real
+from unsquint.model.link import Link
+from unsquint.model.rays import Rays
+from unsquint.numerics.jit import Array
+from unsquint.numerics.phasors import centred_grid, phasors
+from unsquint.numerics.spectra import frequency_response, impulse_response
+from unsquint.sdr.link.response.continuity import Gauge, across_subcarriers, across_updates
+from unsquint.sdr.link.response.grid import interpolate, power_profile
+from unsquint.sdr.link.response.transmitter import Transmitter
+
+_MAX_POINTS = 2**16
+_SMOOTH = 32  # frequencies for each sample of delay, between which a cubic is true to about 1e-4
+_WORTH_DELAY = 5e-3  # share of the energy that is worth a delay of the filter's whole length
+_WORTH_JUMP = 1e-2  # and the share that is worth a jump of that delay at an update
+
+
+@dataclass(frozen=True)
+class View:
+    """What the radio sees of the band, and through how long a filter."""
+
+    inputs: int
+    combiner: bool
+    sample_rate: float
+    """The bandwidth, when the radio's band stands for all of it."""
+    offset: float = 0.0
+    taps: int | None = None
+    """None for K-point symbols, which need no filter."""
+    preferred_delay: int = 0
+    """The delay to prefer where the channel allows it."""
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A link at its true gain."""
+
+    matrices: Array
+    """Taps (L, outputs, inputs), or for symbols the subcarriers' matrices (K, outputs, inputs)."""
+    delay: int = 0
+    """The tap at which the beams' strongest paths arrive."""
+    cut: float = 0.0
+    """Share of the channel's energy that lies beyond the taps."""
+    between_db: float = 0.0
+    """SINR over the whole band against that on the K subcarriers."""
+
+
+class Shaper:
+    """Keeps what makes one update continue the last: the precoder's gauge and the filter's delay."""
+
+    def __init__(self, link: Link, view: View) -> None:
+        self._link, self._view = link, view
+        self._last: Array | None = None
+        self._delay: int | None = None
+
+    def shape(self, effective: EffectiveChannel) -> Shape:
+        link, view = self._link, self._view
+        transmitter = Transmitter(effective.weights, link)
+        paths = Rays(effective.paths) if effective.paths is not None and effective.paths.size else None
+        arrivals = np.zeros(transmitter.baseband.shape[1]) if paths is None else transmitter.arrivals(paths)
+        slow = transmitter.baseband * phasors(-np.outer(link.offsets, arrivals))[..., None]
+        gauge = self._gauge(effective.g, slow, transmitter.precoder(), has_paths=paths is not None)
+        g = gauge(effective.g)[..., : view.inputs]
+        if view.taps is None:
+            return Shape(self._combined(g))
+        span = _seconds(link, effective, paths) * view.sample_rate
+        # On so fine a grid the impulse response, which a grid makes periodic, does not overlap itself.
+        points = int(2 ** np.ceil(np.log2(max(4 * view.taps, min(2.5 * span, _MAX_POINTS), 1024))))
+        if paths is None:
+            offsets = view.offset + centred_grid(points) * view.sample_rate
+            spectrum = _between_subcarriers(g, offsets / link.bandwidth)
+        else:
+            # A narrow slice is smooth, so a few frequencies that reach to its edges tell all the rest.
+            few = min(points, 8 + int(_SMOOTH * span))
+            stretch = 1 if few == points else few / (few - 1)
+            offsets = view.offset + centred_grid(few) * stretch * view.sample_rate
+            spectrum = transmitter.response(paths, gauge(slow)[..., : view.inputs], arrivals, offsets)
+            spectrum = spectrum if few == points else interpolate(spectrum, centred_grid(points) / stretch)
+        whole = view.sample_rate == link.bandwidth
+        between_db = _sinr_db(spectrum, link) - _sinr_db(g, link) if whole else 0.0
+        return Shape(*self._window(self._combined(spectrum), view.taps), between_db)
+
+    def _gauge(self, g: Array, slow: Array, precoder: Array, has_paths: bool) -> Gauge:
+        link, reorder = self._link, not self._link.multi_user
+        # Without paths the beams' arrivals are unknown, and only the received columns turn slowly.
+        columns = slow if has_paths or slow.shape[1] == 1 else g
+        gauge = across_subcarriers(columns, reorder)
+        order = np.arange(link.streams)
+        if reorder:
+            order = np.argsort(-np.linalg.norm(gauge(g), axis=(0, 1)), kind="stable")
+        peak = 0
+        if not has_paths:
+            peak = int(power_profile(impulse_response(gauge(g), 0)).argmax())
+        gauge = gauge.then(order, phasors(centred_grid(link.subcarriers) * peak)[:, None])
+        if self._last is not None:
+            gauge = across_updates(gauge, columns, precoder, self._last, reorder)
+        self._last = gauge(precoder)
+        return gauge
+
+    def _combined(self, g: Array) -> Array:
+        """Wᴴ G with W = G (Gᴴ G)^-½: matched, and orthonormal so that the noise stays white."""
+        if not self._view.combiner:
+            return g
+        if self._link.multi_user or self._link.rx_antennas == 1:
+            return g[:, : self._view.inputs]
+        gains, modes = np.linalg.eigh(g.conj().swapaxes(1, 2) @ g)
+        return np.asarray((modes * np.sqrt(np.maximum(gains, 0))[:, None]) @ modes.conj().swapaxes(1, 2))
+
+    def _window(self, spectrum: Array, taps: int) -> tuple[Array, int, float]:
+        """The taps that hold nearly the most energy at the least delay, that delay, and the share cut off."""
+        centre = len(spectrum) // 2
+        response = impulse_response(spectrum, -centre)
+        energy = np.concatenate([[0], power_profile(response).cumsum()])
+        starts = centre - np.arange(taps)
+        cut = 1 - (energy[starts + taps] - energy[starts]) / energy[-1] if energy[-1] else np.zeros(taps)
+        if self._delay is None or cut[self._delay] > cut.min() + _WORTH_JUMP:
+            distance = np.abs(np.arange(taps) - self._view.preferred_delay)
+            self._delay = int(np.argmin(cut + _WORTH_DELAY * distance / taps))
+        return response[starts[self._delay] :][:taps], self._delay, max(float(cut[self._delay]), 0.0)
+
+
+def _sinr_db(g: Array, link: Link) -> float:
+    """Of all streams together."""
+    return sinr_db([model_mse(g, link.stream_snr).mean()])[0]
+
+
+def _seconds(link: Link, effective: EffectiveChannel, paths: Rays | None) -> float:
+    """About how far from its strongest arrival the impulse response may reach."""
+    seconds, lines = link.subcarriers / link.bandwidth / 2, effective.weights.delays
+    if paths is not None:
+        seconds += np.ptp(paths.delay) + link.tx_antennas / link.carrier
+        seconds += 0.0 if lines is None else np.ptp(lines)
+    return float(seconds)
+
+
+def _between_subcarriers(g: Array, frequencies: Real) -> Array:
+    """A K-point response at other frequencies. It tells delays only modulo K samples, so it is unwrapped
+    where its impulse response is quietest.
+    """
+    count = len(g)
+    profile = power_profile(impulse_response(g, 0))
+    bump = np.cos(np.pi * np.arange(count) / count) ** 16
+    quietest = int(np.fft.ifft(np.fft.fft(profile) * np.fft.fft(bump)).real.argmin())
+    start = quietest - count if quietest else 0
+    return interpolate(frequency_response(impulse_response(g, start), 32 * count, start), frequencies)

@@ -1,0 +1,59 @@
+"""Redoes precoder and array for a running emulator.
+
+The frames that are already on their way were designed for the old settings, so the blocks upstream cannot
+do this promptly. Once retuned, the emulator designs for itself from the channel and its estimate.
+"""
+
+import copy
+from dataclasses import dataclass, replace
+from typing import Any
+
+from unsquint.hardware.emulator import ArrayEmulator
+from unsquint.model.frames import Channel, EffectiveChannel
+from unsquint.model.link import Link
+from unsquint.precoding.precoder import Precoder
+from unsquint.precoding.registry import BUILT_IN
+from unsquint.settings.errors import InputError
+
+
+@dataclass(frozen=True)
+class Update:
+    """One frame of the link-level blocks."""
+
+    frame: int
+    effective: EffectiveChannel
+    channel: Channel | None
+    estimate: Channel | None
+
+
+@dataclass(frozen=True)
+class Tuning:
+    link: Link
+    array: ArrayEmulator
+    seed: int
+    precoder: str | None = None
+    """None while the frames from upstream stand."""
+
+    def retuned(self, request: dict[str, Any], update: Update) -> "Tuning":
+        link, spec = self.link, request.get("precoder")
+        if "snr_db" in request:
+            link = link.replace(snr_db=request["snr_db"], tx_power_dbm=None, noise_figure_db=None)
+        if spec is not None:
+            # A message must not be able to name code to import.
+            if str(spec).partition(":")[0] not in BUILT_IN:
+                raise InputError(f'"{spec}" is not one of the precoders {", ".join(BUILT_IN)}')
+            if update.channel is None:
+                raise InputError("to retune the precoder, connect the emulator's channel port too")
+        elif update.channel is not None:  # water-filling follows the SNR
+            spec = self.precoder or update.effective.weights.precoder or None
+        return replace(self, link=link, precoder=spec)
+
+    def effective(self, update: Update) -> EffectiveChannel:
+        if self.precoder is None or update.channel is None:
+            return update.effective
+        precoder, array = Precoder(self.precoder), copy.copy(self.array)
+        for block in (precoder, array):
+            block.bind(self.link, self.seed)
+            block.prepare()
+            block.frame = update.frame
+        return array.work(update.channel, precoder.work(update.estimate or update.channel))

@@ -1,0 +1,1 @@
+"""Addresses and sockets towards other people's programs."""

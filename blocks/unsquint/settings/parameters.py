@@ -1,0 +1,152 @@
+"""A parameter is declared once; its checks, its flag, its help and its reference entry follow."""
+
+import dataclasses
+import numbers
+import os
+import sys
+import types
+import typing
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from unsquint.settings.errors import InputError, unknown
+from unsquint.settings.units import format_quantity, parse_quantity
+
+_TRUTH = {"true": True, "on": True, "yes": True, "1": True}
+_TRUTH |= {"false": False, "off": False, "no": False, "0": False}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """What is known of one declared field."""
+
+    name: str
+    kind: Any
+    default: Any
+    optional: bool
+    unit: str = ""
+    doc: str = ""
+    choices: tuple[str, ...] = ()
+    minimum: float | None = None
+    maximum: float | None = None
+
+    def convert(self, value: Any) -> Any:
+        """`value` as this parameter's type, from text with units too; refuses what breaks a rule."""
+        if self.optional and (value is None or self._spells_none(value)):
+            return None
+        if self.kind is bool:
+            if str(value).lower() not in _TRUTH:
+                raise InputError(f'`{self.name}` is on or off, not "{value}"')
+            return _TRUTH[str(value).lower()]
+        if self.kind in (int, float):
+            return self._in_range(self._number(value))
+        if self.kind is str:
+            return self._text(value)
+        return value
+
+    def show(self, value: Any) -> str:
+        if isinstance(value, bool):
+            return "on" if value else "off"
+        return format_quantity(value, self.unit) if isinstance(value, float) else str(value)
+
+    def _spells_none(self, value: Any) -> bool:
+        return self.kind is not str and isinstance(value, str) and value.lower() == "none"
+
+    def _text(self, value: Any) -> str:
+        text = os.fspath(value) if isinstance(value, os.PathLike) else value
+        if not isinstance(text, str):
+            cure = "; save the array to a .npy file and give its name" if hasattr(value, "shape") else ""
+            raise InputError(f"`{self.name}` must be text, not {type(value).__name__}{cure}")
+        if self.choices and text not in self.choices:
+            raise unknown(f"`{self.name}`", text, self.choices)
+        return text
+
+    def _number(self, value: Any) -> float:
+        if isinstance(value, str):
+            try:
+                value = int(value) if value.isdecimal() else parse_quantity(value, self.unit)
+            except ValueError as error:
+                raise InputError(f"`{self.name}`: {error}") from None
+        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not _finite(value):
+            raise InputError(f"`{self.name}` must be a finite number, not {value!r}")
+        if self.kind is int and value % 1:
+            raise InputError(f"`{self.name}` must be a whole number, not {value}")
+        number: float = self.kind(value)
+        return number
+
+    def _in_range(self, number: float) -> float:
+        for bound, sign, word in ((self.minimum, 1, "least"), (self.maximum, -1, "most")):
+            if bound is not None and sign * number < sign * bound:
+                limit = self.show(self.kind(bound))
+                hint = "; add a unit if you meant another" if self.unit in ("Hz", "s") and number > 0 else ""
+                raise InputError(f"`{self.name}` must be at {word} {limit}, not {self.show(number)}{hint}")
+        return number
+
+
+def _finite(number: Any) -> bool:
+    return bool(abs(number) <= sys.float_info.max)
+
+
+def parameter(
+    default: Any = dataclasses.MISSING,
+    *,
+    unit: str = "",
+    doc: str = "",
+    choices: tuple[str, ...] = (),
+    minimum: float | None = None,
+    maximum: float | None = None,
+    kw_only: bool = False,
+) -> Any:
+    """Declares a field of a block, with its default, unit, meaning and allowed values."""
+    rules = {"unit": unit, "doc": doc, "choices": choices, "minimum": minimum, "maximum": maximum}
+    return dataclasses.field(default=default, metadata={"rules": rules}, kw_only=kw_only)
+
+
+def parameters(owner: type) -> dict[str, Parameter]:
+    """The parameters of a dataclass, by name."""
+    return _declared(owner)
+
+
+@cache
+def field_types(owner: type) -> dict[str, Any]:
+    """The annotation of each argument of a dataclass."""
+    try:
+        hints = typing.get_type_hints(owner)
+    except NameError:  # an annotation that exists only for the type checker
+        hints = {}
+    return {
+        field.name: hints.get(field.name, field.type) for field in dataclasses.fields(owner) if field.init
+    }
+
+
+def required_type(hint: Any) -> Any:
+    """X for `X | None`, Any for other unions, and otherwise the hint itself."""
+    if typing.get_origin(hint) not in (types.UnionType, typing.Union):
+        return hint
+    kinds = [kind for kind in typing.get_args(hint) if kind is not type(None)]
+    return kinds[0] if len(kinds) == 1 else Any
+
+
+@cache
+def _declared(owner: type) -> dict[str, Parameter]:
+    declared = {}
+    for field in dataclasses.fields(owner):
+        if field.init:
+            hint = field_types(owner)[field.name]
+            optional = field.default is None or type(None) in typing.get_args(hint)
+            rules = field.metadata.get("rules", {})
+            declared[field.name] = Parameter(
+                field.name, required_type(hint), field.default, optional, **rules
+            )
+    return declared
+
+
+def convert_parameters(instance: object) -> None:
+    """Checks and converts every parameter of a dataclass instance, in place."""
+    for name, declared in parameters(type(instance)).items():
+        object.__setattr__(instance, name, declared.convert(getattr(instance, name)))
+
+
+def parameter_values(instance: object) -> dict[str, Any]:
+    return {name: getattr(instance, name) for name in parameters(type(instance))}

@@ -1,0 +1,98 @@
+"""The messages of a run's own edges: those of the wire format, spelt so that msgspec does the walking.
+
+The header is MessagePack, and holds the frame with each array's dtype and shape in the array's place.
+A small array's bytes are there too, since each further part releases the GIL at both ends.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
+
+import msgspec
+import numpy as np
+from msgspec.msgpack import Ext
+
+from unsquint.stream.encoding import wire
+from unsquint.stream.encoding.codec import (
+    COPY_BELOW_BYTES,
+    DTYPES,
+    FrameCodec,
+    cannot_travel,
+    large_part,
+    numeric,
+)
+from unsquint.stream.encoding.schema import restorer
+
+_SMALL, _LARGE, _COMPLEX = range(3)
+
+encode_header = msgspec.msgpack.Encoder().encode
+
+
+class CompactCodec(FrameCodec):
+    """One that `lends` wraps large arrays for ZeroMQ to send in place; otherwise they stay views."""
+
+    def __init__(self, frame_type: type, link: Any = None, *, lends: bool = True) -> None:
+        super().__init__(frame_type, link)
+        self._restore = restorer(frame_type, strict=False)
+        self._lends = lends
+        self._parts: list[Any] = []
+        self._encode = msgspec.msgpack.Encoder(enc_hook=self._extension).encode
+
+    def encode(self, frame: Any, seq: int, time: float, period: float | None = None) -> list[Any]:
+        self.check(frame)
+        self._parts = parts = [b""]
+        parts[0] = self._encode(wire.Frame(wire.VERSION, seq, time, self.name, [], frame, period))
+        return parts
+
+    def decode(self, header: wire.Frame, buffers: Any) -> Any:
+        return self._restore(header.value)
+
+    def _extension(self, value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            prefix = _prefix(value.dtype, value.shape)
+            if prefix is None:
+                return self._extension(numeric(value, "an array"))
+            if value.nbytes < COPY_BELOW_BYTES:
+                return Ext(_SMALL, prefix + value.tobytes())
+            self._parts.append(large_part(value, lends=self._lends))
+            return Ext(_LARGE, prefix)
+        if isinstance(value, complex):
+            return Ext(_COMPLEX, np.complex128(value).tobytes())
+        if isinstance(value, np.generic) and not isinstance(value.item(), np.generic):
+            return value.item()
+        raise cannot_travel("a value of the frame", value)
+
+
+class CompactReader:
+    def __init__(self) -> None:
+        self._following: Iterator[Any] = iter(())
+        self._decode = msgspec.msgpack.Decoder(wire.OnEdge, ext_hook=self._value).decode
+
+    def read(self, parts: list[Any]) -> Any:
+        """The header, with read-only arrays in their places."""
+        self._following = iter(parts[1:])
+        header = self._decode(parts[0])
+        next(self._following, None)  # an iterator that has run out lets go of the buffers
+        return header
+
+    def _value(self, code: int, data: memoryview) -> Any:
+        if code == _COMPLEX:
+            return np.frombuffer(data, np.complex128).item()
+        end = data[0] + 1
+        shape, dtype = _layout(data[1:end].tobytes())
+        # Small arrays are copied out, because they lie in the header unaligned.
+        buffer = data[end:].tobytes() if code == _SMALL else memoryview(next(self._following)).toreadonly()
+        return np.ndarray(shape, dtype, buffer)
+
+
+@lru_cache(maxsize=1024)
+def _prefix(dtype: np.dtype[Any], shape: tuple[int, ...]) -> bytes | None:
+    """A length and the layout, or None if the dtype cannot travel as it is."""
+    layout = encode_header((shape, dtype.name))
+    return bytes([len(layout)]) + layout if dtype in DTYPES.values() else None
+
+
+@lru_cache(maxsize=1024)
+def _layout(packed: bytes) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    shape, name = msgspec.msgpack.decode(packed)
+    return tuple(shape), DTYPES[name]

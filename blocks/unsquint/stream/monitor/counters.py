@@ -1,0 +1,29 @@
+"""What each node is doing, in memory that the launcher shares with threads and forked processes alike.
+
+A node only stores a few numbers a frame, and can be read while it is deep in a kernel.
+"""
+
+import mmap
+from typing import Any
+
+FRAMES, POSITION, BUSY, WORKING_SINCE, WAITING_AT, HELD, FINISHED = range(7)
+"""Columns: frames worked, the next sequence number, seconds spent in `work`, when the present call began
+(0 outside one), the awaited port counted from 1, frames read but not yet worked, and 1 after a clean end."""
+_ROW_BYTES = 64  # a cache line each
+_TEXT_BYTES = 1024
+
+
+class Counters:
+    def __init__(self, nodes: int) -> None:
+        self._memory = mmap.mmap(-1, _TEXT_BYTES + nodes * _ROW_BYTES)
+        view = memoryview(self._memory)[_TEXT_BYTES:]
+        self.rows: list[Any] = [view[n * _ROW_BYTES : (n + 1) * _ROW_BYTES].cast("d") for n in range(nodes)]
+
+    @property
+    def failure(self) -> str:
+        """Why the run is being stopped, for the nodes to tell their peers in other programs."""
+        return self._memory[:_TEXT_BYTES].rstrip(b"\0").decode(errors="ignore")
+
+    @failure.setter
+    def failure(self, text: str) -> None:
+        self._memory[:_TEXT_BYTES] = text.encode(errors="replace")[:_TEXT_BYTES].ljust(_TEXT_BYTES, b"\0")

@@ -1,0 +1,1 @@
+"""Runs a flowgraph: its plan, its threads or processes, and their supervision."""

@@ -1,0 +1,236 @@
+"""Where nodes run: each in a thread on inproc://, or in a forked process on ipc://."""
+
+import contextlib
+import copy
+import ctypes
+import gc
+import io
+import math
+import os
+import shutil
+import signal
+import sys
+import tempfile
+import threading
+import time
+import warnings
+from typing import Any, NoReturn
+
+from unsquint.settings.errors import InputError, RunError
+from unsquint.stream.block import SET_BY_RUNTIME, Block, collects
+from unsquint.stream.encoding.serialization import Attributes
+from unsquint.stream.monitor.counters import FINISHED, Counters
+from unsquint.stream.runtime.plan import Node, Plan
+from unsquint.stream.runtime.reports import ChangedAttributes, Warned
+from unsquint.stream.runtime.runner import Runner
+from unsquint.stream.transport.address import MAX_IPC_PATH
+from unsquint.stream.transport.sockets import Sockets, TransportOptions
+
+_STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
+_PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
+
+
+class Threads:
+    def __init__(self, options: TransportOptions) -> None:
+        self.options = options
+        self.pids: dict[Node, int] = {}
+        self._running: dict[Node, tuple[Runner, threading.Thread]] = {}
+
+    def place(self, name: str) -> str:
+        return f"inproc://{name}"
+
+    def start(self, plan: Plan, counters: Counters, *, serves: bool) -> Sockets:
+        """Starts every node, and gives the launcher its context."""
+        sockets = Sockets(self.options, serves=serves or any(node.serves for node in plan.nodes))
+        for node in plan.nodes:
+            runner = Runner(node, _replica(node.block) if node.replica else node.block, plan, counters)
+            thread = threading.Thread(target=_in_turn, args=(runner, sockets), name=node.name, daemon=True)
+            self._running[node], self.pids[node] = (runner, thread), os.getpid()
+        for _, thread in self._running.values():
+            thread.start()
+        return sockets
+
+    def deaths(self) -> list[tuple[Node, str]]:
+        return []
+
+    def cause(self, node: Node) -> BaseException | None:
+        return self._running[node][0].error
+
+    def halt(self) -> None:
+        for runner, _ in self._running.values():
+            runner.halt()
+
+    def alive(self) -> bool:
+        return any(thread.is_alive() for _, thread in self._running.values())
+
+    def close(self, sockets: Sockets | None) -> None:
+        if sockets is not None and self.alive():  # a thread cannot be killed: tidy up when its call returns
+            threading.Thread(target=self._close_later, args=(sockets,), daemon=True).start()
+        elif sockets is not None:
+            sockets.close()
+
+    def _close_later(self, sockets: Sockets) -> None:
+        for _, thread in self._running.values():
+            thread.join()
+        sockets.close()
+
+
+def _in_turn(runner: Runner, sockets: Sockets) -> None:
+    """Runs a node as a batch thread, which on waking does not displace the one that holds the GIL."""
+    with contextlib.suppress(AttributeError, OSError):
+        if os.sched_getscheduler(0) == os.SCHED_OTHER:
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    runner.run(sockets)
+
+
+def _replica(block: Block) -> Block:
+    """A copy that shares no scratch space with the block, but for what cannot be copied, like a file."""
+    twin = copy.copy(block)
+    copies = {id(block): twin, id(block.link): block.link}
+    for name, value in vars(block).items():
+        with contextlib.suppress(TypeError, ValueError, copy.Error):
+            vars(twin)[name] = copy.deepcopy(value, copies)
+    return twin
+
+
+class Processes:
+    """Forking needs no pickle and no import, so a block may be defined anywhere."""
+
+    def __init__(self, options: TransportOptions) -> None:
+        if not hasattr(os, "fork"):
+            raise InputError("`placement` processes needs fork, which this system lacks; use threads")
+        self.options = options
+        self.pids: dict[Node, int] = {}
+        try:
+            roomy = len(os.fsencode(tempfile.gettempdir())) < MAX_IPC_PATH - 30
+            self._folder = tempfile.mkdtemp(prefix="unsquint-", dir=None if roomy else "/tmp")
+        except OSError as error:
+            raise InputError(f"no folder for the blocks' sockets: {error.strerror}; set TMPDIR") from None
+
+    def place(self, name: str) -> str:
+        return f"ipc://{self._folder}/{name}"
+
+    def start(self, plan: Plan, counters: Counters, *, serves: bool) -> Sockets:
+        self._plan, self._counters = plan, counters
+        for node in plan.nodes:
+            self.fork(node)
+        return Sockets(self.options, serves=serves)
+
+    def fork(self, node: Node) -> None:
+        _flush(node.block)
+        launcher = os.getpid()
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)  # until the child has its handlers
+        try:
+            pid = os.fork()
+            if not pid:
+                self._child(node, launcher)
+            self.pids[node] = pid
+        except OSError as error:
+            raise RunError(
+                f"cannot start {node.name}: {error.strerror}; use fewer blocks, or threads"
+            ) from None
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+    def deaths(self) -> list[tuple[Node, str]]:
+        """The nodes that have exited before their time, and how."""
+        found = []
+        for node, pid in list(self.pids.items()):
+            try:
+                reaped, status = os.waitpid(pid, os.WNOHANG)
+            except ChildProcessError:  # the program ignores SIGCHLD, so the status is lost
+                reaped, status = pid, 0
+            if reaped:
+                del self.pids[node]
+                code = os.waitstatus_to_exitcode(status)
+                if code < 0:
+                    found.append((node, f"(pid {pid}) was killed by {signal.Signals(-code).name}"))
+                elif code or not self._counters.rows[node.index][FINISHED]:
+                    found.append((node, f"(pid {pid}) exited with status {code}"))
+        return found
+
+    def cause(self, node: Node) -> BaseException | None:
+        return None
+
+    def halt(self) -> None:
+        self._signal(signal.SIGTERM)
+
+    def alive(self) -> bool:
+        self.deaths()
+        return bool(self.pids)
+
+    def close(self, sockets: Sockets | None) -> None:
+        self._signal(signal.SIGKILL)
+        while self.pids:
+            with contextlib.suppress(ChildProcessError):
+                os.waitpid(self.pids.popitem()[1], 0)
+        if sockets is not None:
+            sockets.close()
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _signal(self, number: int) -> None:
+        for pid in self.pids.values():
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(pid, number)
+
+    def _child(self, node: Node, launcher: int) -> NoReturn:
+        try:
+            gc.freeze()  # the launcher's objects, its sockets among them, are not this process's to free
+            runner = Runner(node, node.block, self._plan, self._counters)
+            signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the launcher acts
+            signal.signal(signal.SIGTERM, lambda *_: runner.halt())
+            _tie_to_launcher(node.name)
+            threading.Thread(target=self._watch_launcher, args=(runner, launcher), daemon=True).start()
+            sockets = Sockets(self.options, serves=node.serves)
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
+            _forward(runner)
+            runner.run(sockets)
+            _flush(node.block)
+            sockets.close()
+            if node.block.stopping and not self._counters.rows[node.index][FINISHED]:
+                signal.signal(signal.SIGTERM, signal.SIG_DFL)
+                signal.raise_signal(signal.SIGTERM)
+            os._exit(0)
+        finally:
+            os._exit(1)
+
+    def _watch_launcher(self, runner: Runner, launcher: int) -> None:
+        while os.getppid() == launcher:
+            time.sleep(0.2)
+        shutil.rmtree(self._folder, ignore_errors=True)
+        runner.halt()
+        time.sleep(1)
+        os._exit(1)
+
+
+def _tie_to_launcher(name: str) -> None:
+    """On Linux, names the process for `top`, and ends it even if the launcher dies while C holds the GIL."""
+    if sys.platform == "linux":
+        libc = ctypes.CDLL(None)
+        libc.prctl(_PR_SET_NAME, name.encode(errors="replace"))
+        # The handler needs no Python: alarm() is given the signal's number, 3, and SIGALRM kills 3 s later.
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)
+        libc.signal(signal.SIGQUIT.value, libc.alarm)
+        libc.prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGQUIT))
+
+
+def _forward(runner: Runner) -> None:
+    """Sends the launcher this process's warnings, and in the end what the block has kept on `self`."""
+    block = runner.block
+
+    def show(message: Warning | str, category: type[Warning], filename: str, lineno: int, *_: Any) -> None:
+        runner.report(Warned(str(message), category, filename, lineno))
+
+    warnings.showwarning = show  # type: ignore[assignment]
+    if block.workers == 1 and not collects(block):
+        # The large arrays of a block with outputs are its data or its scratch space, not its results.
+        attributes = Attributes(block, SET_BY_RUNTIME, 2**20 if block.outputs else math.inf)
+        runner.after_stop = lambda: runner.report(ChangedAttributes(runner.node.index, attributes.changes()))
+
+
+def _flush(block: Block) -> None:
+    """What is buffered at a fork would be written twice, and what is buffered at a child's exit never."""
+    files = [value for value in vars(block).values() if isinstance(value, io.IOBase)]
+    for stream in (sys.stdout, sys.stderr, *files):
+        with contextlib.suppress(AttributeError, OSError, ValueError):
+            stream.flush()

@@ -1,0 +1,180 @@
+"""Lays a graph out as nodes, one for each replica of a block, and the sockets between them."""
+
+import contextlib
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import msgspec
+
+from unsquint.settings.parameters import parameter_values
+from unsquint.stream.block import Block, collects
+from unsquint.stream.ports import Input, Output, Terminal
+from unsquint.stream.transport.address import Address
+from unsquint.stream.transport.connection import SocketSpec
+from unsquint.stream.transport.shared_memory import SharedMemory
+from unsquint.stream.wiring import Edge, Wiring
+
+RECORDS = "(records)"
+"""The port through which a sink reports to the launcher."""
+
+
+@dataclass
+class Bundle:
+    """One node's end of an edge. Frame n takes the socket `n % width`, to or from that replica."""
+
+    width: int
+    specs: dict[int, SocketSpec] = field(default_factory=dict)
+
+    @property
+    def public(self) -> bool:
+        return any(spec.public for spec in self.specs.values())
+
+
+@dataclass(eq=False)
+class Node:
+    index: int
+    block: Block
+    block_name: str
+    replica: int
+    inputs: dict[str, Bundle] = field(default_factory=dict)
+    outputs: dict[str, list[Bundle]] = field(default_factory=dict)
+    feeders: list[Block] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return f"{self.block_name}[{self.replica}]" if self.block.workers > 1 else self.block_name
+
+    @property
+    def ports(self) -> list[str]:
+        return [*self.inputs, *self.outputs]
+
+    @property
+    def serves(self) -> bool:
+        """Whether it binds an address that others may reach."""
+        bundles = itertools.chain(self.inputs.values(), *self.outputs.values())
+        return any(spec.public and spec.address.binds for each in bundles for spec in each.specs.values())
+
+
+class Plan:
+    """`place` gives a private endpoint for a name. `durable` sockets outlive the blocks at their ends."""
+
+    def __init__(
+        self, wiring: Wiring, link: Any, place: Callable[[str], str], *, durable: bool, watched: bool
+    ) -> None:
+        self.link, self.durable = link, durable
+        self.settings = _settings(link)
+        self.reports = place("reports")
+        self.names = wiring.names()
+        self.nodes: list[Node] = []
+        self.replicas: dict[Block, list[Node]] = {}
+        self.records: dict[Block, Bundle] = {}
+        self.breadth = max(block.workers for block in wiring.blocks)
+        self._shared: dict[tuple[Node, str], SharedMemory] = {}
+        self._places = (place(str(number)) for number in itertools.count())
+        for block in wiring.order():
+            self._add(block)
+        for edge in wiring.edges:
+            self._lay(edge)
+        for block in wiring.blocks:
+            if not block.outputs and (watched or collects(block)):
+                self._lay_records(block)
+
+    def _add(self, block: Block) -> None:
+        first = len(self.nodes)
+        self.replicas[block] = [Node(first + n, block, self.names[block], n) for n in range(block.workers)]
+        self.nodes += self.replicas[block]
+
+    def _lay(self, edge: Edge) -> None:
+        source, target, address = edge.source, edge.target, edge.address
+        if address is None:
+            assert source is not None
+            assert target is not None
+            self._lay_private(source, target)
+            return
+        if source and target:  # one end binds, and the other connects with this machine's own key
+            self._lay(Edge(source, None, address))
+            self._lay(Edge(None, target, address.opposite()))
+            return
+        end = source or target
+        assert end is not None
+        if end.block.workers > 1:
+            end = self._relay(end)
+        spec = SocketSpec(self._label(end), address, edge.frame_type, public=True, durable=True)
+        node = self.replicas[end.block][0]
+        if source:
+            node.outputs.setdefault(end.port.name, []).append(Bundle(1, {0: spec}))
+        else:
+            node.inputs[end.port.name] = Bundle(1, {0: spec})
+
+    def _lay_private(self, source: Terminal, target: Terminal) -> None:
+        for node in self.replicas[target.block]:
+            node.inputs[target.port.name] = Bundle(source.block.workers)
+            node.feeders.append(source.block)
+        ends = [node.inputs[target.port.name] for node in self.replicas[target.block]]
+        self._weave(source.block, source.port.name, source.port.frame_type, ends, self._label(target))
+
+    def _lay_records(self, block: Block) -> None:
+        self.records[block] = Bundle(block.workers)
+        self._weave(block, RECORDS, bytes, [self.records[block]], "the launcher")
+
+    def _weave(self, block: Block, port: str, frame_type: type, ends: list[Bundle], label: str) -> None:
+        """Gives each pair of replicas that shares any frames a socket of its own."""
+        step = math.lcm(block.workers, len(ends))
+        starts = [Bundle(len(ends)) for _ in range(block.workers)]
+        for node, bundle in zip(self.replicas[block], starts, strict=True):
+            node.outputs.setdefault(port, []).append(bundle)
+        for first in range(step):
+            giver, taker = first % len(starts), first % len(ends)
+            address = Address(next(self._places), binds=True)
+            spec = SocketSpec(
+                f"{self.names[block]}.{port}", address, frame_type, first, step, durable=self.durable
+            )
+            if (
+                address.path
+                and port != RECORDS
+                and (shared := self._shared_memory(self.replicas[block][giver], port))
+            ):
+                spec = dataclasses.replace(spec, shared=shared, reader=shared.add_reader())
+            starts[giver].specs[taker] = spec
+            ends[taker].specs[giver] = dataclasses.replace(spec, port=label, address=address.opposite())
+
+    def _shared_memory(self, node: Node, port: str) -> SharedMemory | None:
+        if (node, port) not in self._shared:
+            with contextlib.suppress(OSError):  # with little address space, the sockets carry everything
+                self._shared[node, port] = SharedMemory()
+        return self._shared.get((node, port))
+
+    def _relay(self, end: Terminal) -> Terminal:
+        """An address is one socket, so a block in between deals frames to replicas, or gathers them."""
+
+        class _Relay(Block):
+            given = Input(end.port.frame_type)
+            passed = Output(end.port.frame_type)
+
+            def work(self, frame: Any) -> Any:
+                return frame
+
+        relay = _Relay()
+        self.names[relay] = f"{self._label(end)} relay"
+        self._add(relay)
+        if isinstance(end.port, Output):
+            self._lay_private(end, relay.given)
+            return Terminal(relay, _Relay.passed)
+        self._lay_private(relay.passed, end)
+        return Terminal(relay, _Relay.given)
+
+    def _label(self, end: Terminal) -> str:
+        return f"{self.names[end.block]}.{end.port.name}"
+
+
+def _settings(link: Any) -> dict[str, Any] | None:
+    """The link as a peer reads it from the handshake."""
+    if link is None:
+        return None
+    values = parameter_values(link) if dataclasses.is_dataclass(link) else link
+    plain = msgspec.json.decode(msgspec.json.encode(values, enc_hook=str))
+    return plain if isinstance(plain, dict) else {"link": plain}

@@ -1,0 +1,1 @@
+"""Lossless edges over ZeroMQ: addresses, keys, the handshake and credit."""

@@ -1,0 +1,140 @@
+"""The Dask cluster of a sweep: a local one that it starts and stops, or the user's own."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import warnings
+from contextlib import ExitStack, suppress
+from typing import TYPE_CHECKING, Any, Self
+
+from unsquint.settings.errors import InputError, RunError
+from unsquint.settings.parameters import Parameter
+from unsquint.sweep.execution.worker import DASK_CONFIG, LOOPBACK, hushed_dask
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_WORKERS = Parameter("workers", int, None, optional=True, minimum=1, maximum=1024)
+_CONNECT_SECONDS = 10
+_SPARE_WORKERS = 4  # more than Dask gives a task that kills its workers, so that the task is named
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Cluster:
+    """Starts on first use, so finished work needs none. Several sweeps can share one as their `scheduler`."""
+
+    def __init__(self, workers: int | str | None = None, scheduler: "str | Client | None" = None) -> None:
+        if workers is not None and scheduler is not None:
+            raise InputError(
+                "`workers` sizes the local cluster, and `scheduler` has its own; give one of them"
+            )
+        self._workers, self._scheduler = _WORKERS.convert(workers), scheduler
+        self._cleanup, self._users = ExitStack(), 0
+        self._client: Any = None
+        self._processes: list[subprocess.Popen[bytes]] = []
+
+    def __enter__(self) -> Self:
+        self._users += 1
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._users -= 1
+        if not self._users:
+            self._client = None
+            self._cleanup.close()
+
+    def client(self, useful_workers: int) -> Any:
+        if self._client is None:
+            local = self._scheduler is None
+            self._client = self._start(useful_workers) if local else self._connect(self._scheduler)
+        return self._client
+
+    def threads(self) -> int:
+        """How many tasks can run at once. A local worker that has died is replaced."""
+        if self._scheduler is not None:
+            try:
+                if self._client.status != "running":
+                    raise ConnectionError
+                return sum(self._client.nthreads().values())
+            except OSError:
+                raise RunError("the scheduler has gone; start it again, and repeat the command") from None
+        for number, process in enumerate(self._processes):
+            if process.poll() is not None:
+                self._spares -= 1
+                if self._spares < 0:
+                    raise RunError("the workers keep dying; if memory is short, use fewer `workers`")
+                _dismiss(process)
+                self._processes[number] = self._spawn(number)
+                self._introduce(self._processes[number])
+        return len(self._processes)
+
+    def _start(self, useful_workers: int) -> Any:
+        """Dask's own workers would import the user's script again, and survive its `kill -9` for a while."""
+        from dask.system import CPU_COUNT
+
+        count = self._workers or min(CPU_COUNT, useful_workers)
+        scratch = tempfile.TemporaryDirectory(prefix="unsquint-", ignore_cleanup_errors=True)
+        self._folder, self._spares = self._cleanup.enter_context(scratch), _SPARE_WORKERS * count
+        self._cleanup.callback(self._dismiss_all)
+        self._processes.extend(map(self._spawn, range(count)))  # they import while the scheduler starts
+
+        import dask
+        from distributed import LocalCluster
+
+        self._cleanup.enter_context(hushed_dask())
+        with dask.config.set(DASK_CONFIG | {"temporary-directory": self._folder}):
+            options = {"host": LOOPBACK, "protocol": "tcp://", "dashboard_address": f"{LOOPBACK}:0"}
+            local: Any = LocalCluster(
+                n_workers=0, silence_logs=False, scheduler_kwargs={"dashboard": False}, **options
+            )
+        self._cleanup.enter_context(local)
+        local.loop.add_callback(local.scheduler.http_server.stop)
+        self._address: str = local.scheduler_address
+        for process in self._processes:
+            self._introduce(process)
+        self._cleanup.callback(self._dismiss_all)  # before the scheduler, which would wait for busy ones
+        return self._connect(self._address)
+
+    def _connect(self, scheduler: Any) -> Any:
+        from distributed import Client
+
+        if isinstance(scheduler, Client):
+            return scheduler
+        self._cleanup.enter_context(hushed_dask())
+        try:
+            with warnings.catch_warnings(action="ignore"):  # a table of every package that differs
+                return self._cleanup.enter_context(
+                    Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+                )
+        except (ValueError, TypeError, KeyError):
+            raise InputError(f'`scheduler` "{scheduler}" is no address; give tcp://HOST:PORT') from None
+        except OSError:
+            raise RunError(
+                f"no Dask scheduler answers at {scheduler}; start one with dask scheduler, "
+                "or leave `scheduler` out"
+            ) from None
+
+    def _spawn(self, number: int) -> subprocess.Popen[bytes]:
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", "unsquint.sweep.execution.worker", self._folder, str(number)],
+            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+            stdin=subprocess.PIPE,
+            stdout=2,  # what a user's precoder prints must not land in the JSON
+            bufsize=0,
+            start_new_session=True,  # Ctrl-C is for the client
+        )
+
+    def _introduce(self, process: subprocess.Popen[bytes]) -> None:
+        with suppress(BrokenPipeError):
+            if process.stdin is not None:
+                process.stdin.write(self._address.encode())
+
+    def _dismiss_all(self) -> None:
+        while self._processes:
+            _dismiss(self._processes.pop())
+
+
+def _dismiss(process: subprocess.Popen[bytes]) -> None:
+    with process:
+        process.kill()

@@ -1,0 +1,129 @@
+"""Keeps a cluster busy with the frames that the store lacks."""
+
+import asyncio
+import math
+import queue
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import CancelledError, Future
+from contextlib import suppress
+from typing import Any
+
+from unsquint.settings.errors import InputError, RunError
+from unsquint.sweep.execution.cluster import Cluster
+from unsquint.sweep.execution.job import Job, Results, StopRule
+from unsquint.sweep.execution.progress import Progress
+from unsquint.sweep.execution.task import Outcome, work
+from unsquint.sweep.grid.points import Point, located
+from unsquint.sweep.results.store import Store
+
+_TASK_SECONDS = 0.5  # long beside Dask's cost for a task, short beside what a crash may lose
+_FIRST_TASK_FRAMES, _UNTIMED_TASK_FRAMES = 4, 32
+_TASK_BYTES = 32 * 2**20
+_TASKS_PER_THREAD = 3
+_POLL_SECONDS, _PATIENCE_SECONDS = 0.25, 5
+
+
+class Dispatcher:
+    def __init__(self, cluster: Cluster, store: Store, warn: Callable[[str], None]) -> None:
+        self._cluster, self._store, self._warn = cluster, store, warn
+        self._seconds_per_frame: float | None = None
+
+    def evaluate(
+        self, points: Sequence[Point], rule: StopRule | None = None, progress: Progress | None = None
+    ) -> Generator[tuple[Point, Results], None, None]:
+        """Yields each point with its results, in order. Closing it drops the work that is under way."""
+        jobs = [Job(point, self._store, rule) for point in points]
+        waiting, running = deque(jobs), dict[Future[Outcome], Job]()
+        arrivals = queue.SimpleQueue[Future[Outcome]]()
+        polled, staffed = -math.inf, time.monotonic()
+        try:
+            while waiting:
+                if waiting[0].finished:
+                    job = waiting.popleft()
+                    yield job.point, job.results()
+                    continue
+                if (now := time.monotonic()) > polled + _POLL_SECONDS:
+                    done, total = _frames(jobs)
+                    client = self._cluster.client(math.ceil((total - done) / _FIRST_TASK_FRAMES))
+                    threads, polled = self._cluster.threads(), now
+                    room, staffed = _TASKS_PER_THREAD * max(1, threads), now if threads else staffed
+                    # Tasks shrink towards the end, so that the workers finish together.
+                    most = max(_FIRST_TASK_FRAMES, (total - done) // room)
+                    if now > staffed + _PATIENCE_SECONDS:
+                        self._warn("the scheduler has no workers; waiting until dask worker adds one")
+                    if progress is not None:
+                        progress(done, total)
+                for job in waiting:
+                    while len(running) < room and (future := self._submit(client, job, most)):
+                        running[future] = job
+                        future.add_done_callback(arrivals.put)
+                    if len(running) >= room:
+                        break
+                with suppress(queue.Empty):
+                    future = arrivals.get(timeout=_POLL_SECONDS)
+                    self._receive(future, running.pop(future))
+            if progress is not None:
+                progress(*_frames(jobs))
+        finally:
+            for future in running:
+                future.cancel()
+
+    def _submit(self, client: Any, job: Job, most: int) -> Future[Outcome] | None:
+        specs, frames = job.take(min(most, self._task_frames(job)))
+        if not frames:
+            return None
+        task = job.point.task(specs, frames)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            submitted = client.submit(work, task, pure=False)
+
+        # A result can die with its worker. Fetching it here would block the loop that replaces the worker.
+        async def fetch() -> Any:
+            return await submitted
+
+        return asyncio.run_coroutine_threadsafe(fetch(), client.loop.asyncio_loop)
+
+    def _task_frames(self, job: Job) -> int:
+        seconds = job.seconds_per_frame or self._seconds_per_frame
+        count = _FIRST_TASK_FRAMES if seconds is None else math.ceil(_TASK_SECONDS / seconds)
+        if job.seconds_per_frame is None:
+            count = min(count, _UNTIMED_TASK_FRAMES)
+        if job.point.file is not None and "tx_antennas" in job.point.file.opened.sizes:
+            count = min(count, _TASK_BYTES // (8 * math.prod(job.point.scenario.link.channel_shape)))
+        return max(1, count)
+
+    def _receive(self, future: Future[Outcome], job: Job) -> None:
+        outcome = _outcome(future, job.point)
+        for spec, measured in outcome.measured.items():
+            self._store.add(job.point.keys[spec], measured)
+        for message in outcome.warnings:
+            self._warn(message)
+        job.seconds_per_frame = self._seconds_per_frame = outcome.seconds_per_frame
+        job.advance()
+
+
+def _frames(jobs: Sequence[Job]) -> tuple[int, int]:
+    return sum(min(job.ready, job.expected) for job in jobs), sum(job.expected for job in jobs)
+
+
+def _outcome(future: Future[Outcome], point: Point) -> Outcome:
+    from distributed import KilledWorker
+
+    try:
+        return future.result()
+    except (InputError, RunError) as error:
+        raise type(error)(located(point.place, error)) from error
+    except (KilledWorker, MemoryError):
+        cause = RunError("every worker that took this point died or ran out of memory; use fewer `workers`")
+        raise RunError(located(point.place, cause)) from None
+    except (CancelledError, asyncio.CancelledError, OSError):
+        raise RunError("the scheduler has gone; start it again, and repeat the command") from None
+    except Exception as error:
+        first_line = str(error).strip().partition("\n")[0]
+        raise RunError(
+            f"the cluster could not run a task ({type(error).__name__}: {first_line}); the scheduler and "
+            "every worker need the client's Python, Dask and unsquint"
+        ) from error

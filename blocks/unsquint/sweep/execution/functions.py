@@ -1,0 +1,141 @@
+"""Users' own precoders for workers that cannot import them: sent by value, and known by a digest."""
+
+import hashlib
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator
+from contextlib import ExitStack
+from functools import cache
+from pathlib import Path
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from unsquint.precoding.registry import parse_spec, register_precoder
+from unsquint.settings.errors import InputError
+from unsquint.sweep.results.digests import digest, file_digest
+
+_installed: set[str] = set()
+
+
+class Function:
+    """A registered function or the `design` of a FILE.py, with the user's code and data that it refers to."""
+
+    def __init__(self, name: str) -> None:
+        import cloudpickle  # Dask's own way to send code
+
+        function = vars(type(parse_spec(name)))["function"].__func__
+        walk = _Walk()
+        try:
+            source = file_digest(Path(name)) if name.endswith(".py") and Path(name).is_file() else ""
+            self.digest = digest(source, *walk.parts(function))
+            with ExitStack() as by_value:
+                for module in walk.modules:
+                    if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                        cloudpickle.register_pickle_by_value(module)
+                        by_value.callback(cloudpickle.unregister_pickle_by_value, module)
+                self._packed: bytes = cloudpickle.dumps(function)
+        except Exception as error:
+            raise InputError(
+                f'precoder "{name}" cannot be sent to workers: {error}; '
+                "open files and make locks inside the function"
+            ) from None
+
+    def install(self) -> str:
+        """On a worker: registers it under a name that no other client's code of the same name can take."""
+        import cloudpickle
+
+        name = f"function-{self.digest}"
+        if name not in _installed:
+            register_precoder(name)(cloudpickle.loads(self._packed))
+            _installed.add(name)
+        return name
+
+
+class _Walk:
+    """Spells out all that a value depends on, alike in every process, as a pickle would not."""
+
+    def __init__(self) -> None:
+        self.modules: list[ModuleType] = []
+        """The user's own, which workers may lack."""
+        self._seen: dict[int, tuple[int, Any]] = {}
+
+    def parts(self, value: Any) -> Iterator[str]:
+        if value is None or isinstance(value, str | bytes | int | float | complex):
+            yield repr(value)
+        elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            yield f"{value.shape} {value.dtype} {hashlib.sha256(value.tobytes()).hexdigest()}"
+        elif isinstance(value, tuple):  # whether equal ones are one object is up to the compiler
+            yield digest(*(part for inner in value for part in self.parts(inner)))
+        elif id(value) not in self._seen:
+            self._seen[id(value)] = len(self._seen), value  # held, so that its id is not reused
+            yield type(value).__name__
+            for inner in self._contents(value):
+                yield from self.parts(inner)
+        else:
+            yield f"again {self._seen[id(value)][0]}"
+
+    def _contents(self, value: Any) -> list[Any]:
+        if isinstance(value, list):
+            return [len(value), *value]
+        if isinstance(value, set | frozenset):
+            return sorted(value, key=repr)
+        if isinstance(value, dict):
+            return list(value.items())
+        if isinstance(value, CodeType):
+            return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
+        if isinstance(value, MethodType):
+            return [value.__func__, value.__self__]
+        if isinstance(value, property):
+            return [value.fget]
+        if isinstance(value, ModuleType):
+            return _members(value) if self._is_own(value.__name__) else [value.__name__]
+        if isinstance(value, type):
+            own = self._is_own(value.__module__)
+            return [value.__bases__, *_members(value)] if own else [value.__module__, value.__qualname__]
+        if hasattr(value, "__wrapped__") and not isinstance(value, FunctionType):  # such as Numba's
+            return [value.__wrapped__]
+        if isinstance(value, FunctionType):
+            if not self._is_own(value.__module__):
+                return [value.__module__, value.__qualname__]
+            cells = [cell.cell_contents for cell in value.__closure__ or ()]
+            used = [value.__globals__[name] for name in _names(value.__code__) if name in value.__globals__]
+            return [value.__code__, value.__defaults__, value.__kwdefaults__, cells, used]
+        try:
+            reduced = value.__reduce_ex__(4)
+        except TypeError:
+            return [getattr(value, "__name__", None), getattr(value, "func", None)]
+        return [list(part) if isinstance(part, Iterator) else part for part in reduced]
+
+    def _is_own(self, name: str | None) -> bool:
+        module = sys.modules.get(name or "")
+        if module is None or name == "__main__":
+            return True
+        file = getattr(module, "__file__", None)
+        if (
+            not file
+            or not file.endswith(".py")
+            or any(map(Path(file).resolve().is_relative_to, _libraries()))
+        ):
+            return False
+        if module not in self.modules:
+            self.modules.append(module)
+        return True
+
+
+def _members(owner: Any) -> list[Any]:
+    special = ("__call__", "__init__", "__post_init__")
+    return [item for item in vars(owner).items() if not item[0].startswith("__") or item[0] in special]
+
+
+def _names(code: CodeType) -> list[str]:
+    inner = [name for each in code.co_consts if isinstance(each, CodeType) for name in _names(each)]
+    return [*code.co_names, *inner]
+
+
+@cache
+def _libraries() -> list[Path]:
+    installed = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    return [path.resolve() for path in (*map(Path, installed), Path(__file__).parents[2])]

@@ -1,0 +1,73 @@
+"""A worker of the local cluster. It reads the scheduler's address from its input, and ends when that closes.
+
+The client holds the other end, so no worker outlives it, however it ends.
+"""
+
+import asyncio
+import logging
+import os
+import queue
+import shutil
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+LOOPBACK = "127.0.0.1"
+# No web pages, and no profiler to take time from the work.
+DASK_CONFIG: dict[str, Any] = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.scheduler.worker-ttl": None,
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+}
+
+
+@contextmanager
+def hushed_dask() -> Iterator[None]:
+    """Every failure reaches the user as an error of its own, so Dask's log would only repeat it at length."""
+    logs = map(logging.getLogger, ("distributed", "distributed.client", "tornado", "tornado.application"))
+    with ExitStack() as levels:
+        for log in logs:
+            levels.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL)
+        yield
+
+
+def _follow_client(folder: str, addresses: queue.SimpleQueue[str]) -> None:
+    while line := os.read(0, 1024):
+        addresses.put(line.decode())
+    shutil.rmtree(folder, ignore_errors=True)
+    os._exit(0)
+
+
+async def _serve(folder: str, addresses: queue.SimpleQueue[str]) -> None:
+    import dask
+    from distributed import Worker
+
+    import unsquint.sweep.execution.task  # noqa: F401 (while the scheduler starts)
+
+    dask.config.set(DASK_CONFIG)
+    places: dict[str, Any] = {
+        "host": LOOPBACK,
+        "dashboard_address": f"{LOOPBACK}:0",
+        "local_directory": folder,
+    }
+    with hushed_dask():
+        async with Worker(addresses.get(), nthreads=1, memory_limit=0, dashboard=False, **places) as worker:
+            worker.http_server.stop()
+            await worker.finished()
+
+
+def main(folder: str, number: str) -> None:
+    addresses = queue.SimpleQueue[str]()
+    threading.Thread(target=_follow_client, args=(folder, addresses), daemon=True).start()
+    if int(number):
+        logging.getLogger("unsquint").setLevel(logging.ERROR)  # the first worker speaks for all
+    asyncio.run(_serve(folder, addresses))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

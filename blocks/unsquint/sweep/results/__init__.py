@@ -1,0 +1,1 @@
+"""A sweep's stored work, its table and its files."""

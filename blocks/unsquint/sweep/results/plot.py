@@ -1,0 +1,113 @@
+"""A sweep's picture: the rate along its longest axis, with a curve for each precoder."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from unsquint.chain.scenario import SETTINGS
+from unsquint.metrics.plots.figures import new_figure, plain, precoder_style
+from unsquint.settings.errors import InputError
+from unsquint.settings.units import format_quantity, parse_quantity
+from unsquint.sweep.grid.axes import described, shown
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MOST_PANELS = 24
+LINES = ("-", "--", "-.", ":")
+_TITLES = {
+    "rate": "Rate (bit/s/Hz)",
+    "share": "Share of the digital rate",
+    "snr_db": "SNR",
+    "csi_error_db": "CSI error",
+    "csi_bits": "CSI feedback bits",
+    "csi_lag": "CSI lag (frames)",
+    "pilot_snr_db": "Pilot SNR",
+    "ttds": "Delay lines per RF chain",
+    "rf_chains": "RF chains",
+    "tx_antennas": "Transmit antennas",
+    "rx_antennas": "Receive antennas",
+    "tx_power_dbm": "Transmit power",
+    "max_delay": "Range of a delay line",
+}
+_INTERVALS = {"rate": "ci95", "share": "share_ci95"}
+
+
+def layout(axes: dict[str, list[Any]]) -> tuple[str, str | None, list[dict[str, Any]]]:
+    """The axis along x, the one told apart by line styles, and the other axes' values for each panel."""
+    names = sorted(axes, key=lambda name: (SETTINGS[name].kind not in (int, float), -len(axes[name])))
+    x = names.pop(0) if names else "precoder"
+    styled = next((name for name in names if len(axes[name]) <= len(LINES)), None)
+    rest = {name: axes[name] for name in names if name != styled}
+    return x, styled, [dict(zip(rest, at, strict=True)) for at in itertools.product(*rest.values())]
+
+
+def sweep_figure(axes: dict[str, list[Any]], rows: Sequence[dict[str, Any]]) -> "Figure":
+    x, styled, places = layout(axes)
+    across = math.ceil(math.sqrt(len(places)))
+    down = math.ceil(len(places) / across)
+    figure = new_figure(max(5.6, 3.6 * across) + 1.8, max(4.2, 2.9 * down))
+    first = None
+    for number, place in enumerate(places, 1):
+        panel = figure.add_subplot(down, across, number, sharey=first)
+        first = first or panel
+        for value, line in zip(axes[styled] if styled else [None], LINES, strict=False):
+            where = place | ({styled: value} if styled else {})
+            draw_curves(panel, [row for row in rows if where.items() <= row.items()], x, "rate", line)
+        panel.set_title(plain(described(place)), fontsize="medium")
+    panel = figure.axes[0]
+    for value, line in zip(axes[styled] if styled else [], LINES, strict=False):
+        panel.plot([], [], line, color="0.3", label=plain(described({str(styled): value})))
+    # Matplotlib would leave out a label that starts with an underscore, as a file's name may.
+    curves: dict[str, Any] = {}
+    for curve in panel.lines:
+        curves.setdefault(str(curve.get_label()), curve)
+    figure.legend(list(curves.values()), list(curves), loc="outside right upper", frameon=False)
+    return figure
+
+
+def draw_curves(panel: "Axes", rows: Sequence[dict[str, Any]], x: str, y: str, line: str) -> None:
+    """With 95% intervals, where `y` has them."""
+    if not rows or x not in SETTINGS or not {x, y} <= rows[0].keys():
+        raise InputError(f"no selected row has the axis {x} and the column {y}; check them against `columns`")
+    position = _lay_out_axis(panel, x, list(dict.fromkeys(row[x] for row in rows)))
+    for spec in dict.fromkeys(row["precoder"] for row in rows):
+        own = sorted((row for row in rows if row["precoder"] == spec), key=lambda row: position[row[x]])
+        at = [position[row[x]] for row in own]
+        values, style = np.array([row[y] for row in own], float), precoder_style(spec)
+        panel.plot(at, values, linestyle=line, linewidth=1.2, markersize=5, label=plain(spec), **style)
+        if y in _INTERVALS:
+            half = np.array([row[_INTERVALS[y]] for row in own])
+            panel.vlines(at, values - half, values + half, color=style["color"], linewidth=0.8)
+    panel.set_ylabel(_TITLES.get(y, y))
+    panel.grid(True, alpha=0.3)
+
+
+def _lay_out_axis(panel: "Axes", name: str, values: list[Any]) -> dict[Any, float]:
+    """Labels the x axis, and gives each value's position on it."""
+    title = _TITLES.get(name, name.removesuffix("_db").replace("_", " ").capitalize())
+    declared = SETTINGS[name]
+    if declared.kind not in (int, float) or None in values:
+        labels = [plain(shown(name, value)) for value in values]
+        slanted = sum(map(len, labels)) > 45
+        panel.set_xticks(
+            range(len(values)), labels, rotation=30 * slanted, ha="right" if slanted else "center"
+        )
+        panel.set_xlabel(title)
+        return {value: position for position, value in enumerate(values)}
+    unit = format_quantity(max(map(abs, values)), declared.unit).partition(" ")[2]
+    scaled = np.array(values) / (parse_quantity(f"1{unit}", declared.unit) if unit else 1)
+    ordered = np.sort(scaled)
+    uneven = len(values) > 2 and np.diff(ordered).max() >= 3.9 * np.diff(ordered).min()
+    if uneven and ordered[0] > 0 and ordered[-1] >= 8 * ordered[0] and "dB" not in unit:
+        panel.set_xscale("log")
+        panel.minorticks_off()
+        uneven = False
+    if len(values) <= 10 and not uneven:
+        panel.set_xticks(ordered, [f"{value:g}" for value in ordered])
+    panel.set_xlabel(f"{title} ({unit})" if unit else title)
+    return dict(zip(values, scaled.tolist(), strict=True))

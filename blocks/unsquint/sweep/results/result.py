@@ -1,0 +1,131 @@
+"""A sweep's results as a tidy table."""
+
+import csv
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from unsquint.formats.writers.output import as_text
+from unsquint.metrics.results import FrameResult, RateResult, half_interval
+from unsquint.settings.errors import InputError, unknown
+from unsquint.sweep.grid.axes import shown, values_of
+from unsquint.sweep.grid.points import Point
+from unsquint.sweep.results.store import Measured
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FORMAT = 1
+Row = dict[str, Any]
+_MEASURES = (
+    *("frames", "rate", "ci95", "share", "share_ci95", "digital_rate", "nmse_db", "mse", "iterations"),
+    *("feedback_bits", "outages", "power", "bits_per_joule"),
+)
+_DETAILS = ("rates", "digital_rates", "mse_traces", "design_ms")  # not in the CSV
+
+
+def summarise(point: Point, spec: str, measured: Sequence[Measured]) -> Row:
+    """The figures of `unsquint run`, by the same sums."""
+    link = point.scenario.link
+    result, unkept = RateResult(link), {"atoms": [], "arrival": 0.0, "latency": 0.0, "late": None}
+    for each in measured:
+        result.add(FrameResult(**each._asdict(), **unkept, precoder=spec, subcarrier_rates=np.zeros(1)))  # type: ignore[arg-type]
+    row = point.place | {"precoder": spec}
+    row |= {name: getattr(result, name, None) for name in (*_MEASURES, *_DETAILS)}
+    row["share_ci95"] = share_interval(result.rates, result.digital_rates)
+    if link.multi_user:
+        row |= {f"rate_user_{user}": rate for user, rate in enumerate(result.user_rates.tolist())}
+    return row
+
+
+def share_interval(rates: Sequence[float], references: Sequence[float]) -> float:
+    """Half the 95% interval of a ratio of means on the same channels, to first order."""
+    if not (reference := float(np.mean(references))):
+        return 0.0
+    residuals = np.array(rates) - np.mean(rates) / reference * np.array(references)
+    return half_interval(residuals.tolist()) / reference
+
+
+@dataclass(repr=False)
+class SweepResult:
+    """`rows` has a dict for each point and precoder: the CSV's columns, and each frame's `rates`."""
+
+    settings: dict[str, Any]
+    """Those that all points share."""
+    axes: dict[str, list[Any]]
+    rows: list[Row]
+    files: list[Path] = field(default_factory=list)
+    """What was written."""
+
+    @property
+    def columns(self) -> list[str]:
+        return list({name: None for row in self.rows for name in row if name not in _DETAILS})
+
+    def select(self, **where: Any) -> list[Row]:
+        """The rows with these values, which may be lists, or text with units."""
+        for name in where.keys() - {"precoder", *self.axes}:
+            raise unknown("axis", name, ["precoder", *self.axes])
+        wanted = {name: values_of(name, value) for name, value in where.items()}
+        if "precoder" in wanted:
+            wanted["precoder"] = [spec.strip() for spec in wanted["precoder"][0].split(",")]
+        return [row for row in self.rows if all(row[name] in values for name, values in wanted.items())]
+
+    def row(self, **where: Any) -> Row:
+        """The one row with these values."""
+        rows = self.select(**where)
+        if len(rows) != 1:
+            names = ", ".join(["precoder", *self.axes])
+            raise InputError(f"{len(rows)} rows have {where}; give one swept value for each of {names}")
+        return rows[0]
+
+    def draw(self, panel: "Axes", x: str, y: str = "rate", line: str = "-", **where: Any) -> None:
+        """On Matplotlib axes, a curve for each precoder from the rows that `where` selects."""
+        from unsquint.sweep.results.plot import draw_curves
+
+        draw_curves(panel, self.select(**where), x, y, line)
+
+    def as_csv(self) -> str:
+        """Values are in SI units, dB and degrees; a setting that is left out is an empty cell."""
+        text, columns = io.StringIO(), self.columns
+        table = csv.writer(text, lineterminator="\n")
+        table.writerow(columns)
+        for row in self.rows:
+            table.writerow(
+                [as_text(cell) if isinstance(cell, str) else cell for cell in map(row.get, columns)]
+            )
+        return text.getvalue()
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain values, as `--json` prints them."""
+        return {"format": FORMAT} | vars(self) | {"files": list(map(str, self.files))}
+
+    def table(self) -> dict[str, list[str]]:
+        """The main columns, as text for a person."""
+        axes = [name for name in self.axes if name != "frames"]
+        columns = {name: [shown(name, row[name]) for row in self.rows] for name in axes}
+        forms = {"precoder": "", "frames": ",", "rate": ".2f", "ci95": ".2f", "share": ".1%"}
+        titles = {"rate": "bit/s/Hz", "ci95": "+/- 95%", "share": "of digital"}
+        return columns | {
+            titles.get(name, name): [format(row[name], form) for row in self.rows]
+            for name, form in forms.items()
+        }
+
+    def __repr__(self) -> str:
+        columns = [[title, *cells] for title, cells in self.table().items()]
+        padded = [
+            [cell.rjust(width) for cell in column] for column in columns for width in [max(map(len, column))]
+        ]
+        return "\n".join("  ".join(row) for row in zip(*padded, strict=True))
+
+
+def shared_settings(points: Sequence[Point]) -> dict[str, Any]:
+    """The settings, given or implied, that are alike at all points."""
+    shared = points[0].scenario.settings()
+    for point in points[1:]:
+        own = point.scenario.settings()
+        shared = {name: value for name, value in shared.items() if own[name] == value}
+    return {name: value for name, value in shared.items() if name not in points[0].place}

@@ -1,0 +1,83 @@
+"""The answer of `size`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from unsquint.chain.scenario import SETTINGS
+from unsquint.sweep.grid.axes import shown
+from unsquint.sweep.results.result import Row, SweepResult
+from unsquint.sweep.sizing.candidates import CHOICES
+
+
+@dataclass(repr=False)
+class SizeResult(SweepResult):
+    """`rows` holds the candidates that were tried, in order of power, with the share that each `kept`."""
+
+    candidates: int = 0
+    """How many there were."""
+
+    @property
+    def choice(self) -> Row | None:
+        """None if no candidate keeps the share."""
+        return next((row for row in self.rows if row["reaches"]), None)
+
+    @property
+    def best(self) -> Row:
+        """Of those that ran on every frame, the one that keeps most."""
+        return max((row for row in self.rows if row["complete"]), key=lambda row: row["kept"])
+
+    @property
+    def reference(self) -> str:
+        return "the digital rate" if self.settings["of"] == "digital" else "the rate on ideal hardware"
+
+    def as_dict(self) -> dict[str, Any]:
+        return super().as_dict() | {"choice": self.choice, "best": self.best}
+
+    def __repr__(self) -> str:
+        keep, choice, best = self.settings["keep"], self.choice, self.best
+        goal = f"{100 * keep:g}% of {self.reference} with {self.settings['precoder']}"
+        if choice is None:
+            lines = [f"No choice keeps {goal}. The closest is", "", *_account(best), ""]
+            cure = "" if self.settings["of"] == "ideal" else ", or measure it against ideal hardware"
+            lines.append(f"Ask for less{cure}, or offer other candidates or more RF chains.")
+        else:
+            lines = [f"The lowest-power choice that keeps {goal} is", "", *_account(choice), ""]
+            if choice["kept"] - choice["kept_ci95"] < keep:
+                lines.append(f"Its interval reaches below {100 * keep:g}%; more frames would settle that.")
+            if best is not choice:
+                lines.append(f"For {best['power']:.1f} W, {parts(best)} would keep {best['kept']:.1%}.")
+        dropped = sum(not row["complete"] for row in self.rows)
+        tally = f"Tried {len(self.rows):,} of {self.candidates:,} candidates, in order of power"
+        return "\n".join(
+            [*lines, tally + f"; {dropped:,} dropped early, as clearly short" * bool(dropped) + "."]
+        )
+
+
+def parts(row: Row) -> str:
+    """A candidate in words."""
+    shifters = f"{row['phase_bits']}-bit" if row["phase_bits"] else "continuous"
+    lines = "no delay lines"
+    if row["max_delay"]:
+        steps = (
+            f"in steps of {shown('delay_step', row['delay_step'])}" if row["delay_step"] else "with no steps"
+        )
+        count = f"{row['ttds']} delay line{'s' * (row['ttds'] > 1)} a chain"
+        lines = f"{count}, of {shown('max_delay', row['max_delay'])} {steps},"
+    return f"{lines} and {shifters} phase shifters"
+
+
+def _account(row: Row) -> list[str]:
+    names = [name for name in CHOICES if row.get(name) is not None]
+    flags = " ".join(f"--{name.replace('_', '-')} {_typed(name, row[name])}" for name in names)
+    return [
+        f"  {parts(row)}",
+        f"  {row['power']:.2f} W, {row['rate']:.2f} bit/s/Hz, {row['kept']:.1%} +/- {row['kept_ci95']:.1%} "
+        f"on {row['frames']:,} frames, {row['bits_per_joule'] / 1e9:.2f} Gbit/J",
+        f"  {flags}",
+    ]
+
+
+def _typed(name: str, value: Any) -> str:
+    """With its unit, unless rounding would then make it another value."""
+    short = shown(name, value).replace(" ", "")
+    return short if SETTINGS[name].convert(short) == value else repr(value)

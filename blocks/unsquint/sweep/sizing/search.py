@@ -1,0 +1,168 @@
+"""The lowest-power delay lines and phase shifters that keep a share of the rate.
+
+Candidates are tried in order of power, which is known beforehand, until one keeps the share. Nothing
+is assumed of how the rate depends on the hardware.
+"""
+
+import dataclasses
+import math
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from unsquint.hardware.emulator import ArrayEmulator
+from unsquint.metrics.results import half_interval
+from unsquint.settings.errors import InputError, unknown
+from unsquint.settings.parameters import Parameter, parameters
+from unsquint.sweep.execution.dispatch import Dispatcher
+from unsquint.sweep.execution.job import Results, StopRule
+from unsquint.sweep.execution.progress import Progress, as_progress
+from unsquint.sweep.grid.axes import Grid, check_count
+from unsquint.sweep.grid.points import Planner, Point
+from unsquint.sweep.results.outputs import PathName
+from unsquint.sweep.results.result import Row, share_interval, shared_settings, summarise
+from unsquint.sweep.results.store import Measured
+from unsquint.sweep.sizing.candidates import CHOICES, candidates, rank
+from unsquint.sweep.sizing.plot import size_figure
+from unsquint.sweep.sizing.result import SizeResult
+from unsquint.sweep.study import Destination, Study, cluster_for
+
+PRECODER = "rate-max"  # it searches on the hardware's own grid
+REFERENCES = ("digital", "ideal")
+_PERCENT = Parameter("keep", float, None, optional=False, unit="%", minimum=0, maximum=100)
+_FIRST_FRAMES = 10
+_MARGIN = 2  # 95% intervals: a candidate is dropped once it is this far below the share
+_FINALISTS = 5
+
+
+def size_hardware(
+    keep: float | str = "80%",
+    *,
+    of: str = "digital",
+    exhaustive: bool = False,
+    out: PathName | Literal[True] | None = None,
+    plot: PathName | Literal[False] | None = None,
+    store: PathName | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: Progress | bool = True,
+    **settings: Any,
+) -> SizeResult:
+    """The lowest-power hardware that keeps `keep` percent of the rate, for the `settings` of `unsquint run`.
+
+    The rate is the "digital" precoder's, or the same precoder's on "ideal" hardware. Values for `ttds`,
+    `max_delay`, `delay_step`, `phase_bits` and `hardware` replace the default candidates. `exhaustive`
+    runs all of them on every frame. The other arguments are those of `run_sweep`.
+    """
+    share, cluster = _share(keep), cluster_for(workers, scheduler)
+    if of not in REFERENCES:
+        raise unknown("`of`", of, REFERENCES)
+    with Planner() as planner, cluster:
+        points, ideal = _plan(planner, Grid({"precoder": PRECODER} | settings))
+        study = Study(
+            "size", planner, points, [share, of, exhaustive], Destination(out, plot, store, overwrite)
+        )
+        if progress:
+            study.tell_of_store()
+        search = _Search(Dispatcher(cluster, study.store, planner.warn), share)
+        if of == "ideal":
+            search.compare_with(ideal)
+        rows = search.run(points, exhaustive, as_progress(progress, "candidates"))
+    axes = {name: list(dict.fromkeys(point.place[name] for point in points)) for name in points[0].place}
+    result = SizeResult(
+        shared_settings(points) | {"keep": share, "of": of}, axes, rows, candidates=len(points)
+    )
+    study.save(result, lambda: size_figure(result))
+    return result
+
+
+def _share(keep: float | str) -> float:
+    percent: float = _PERCENT.convert(keep)
+    if percent <= 1 and not (percent and str(keep).endswith("%")):
+        raise InputError(f"`keep` is a percentage above 0; write it as in 80%, not {keep}")
+    return percent / 100
+
+
+def _plan(planner: Planner, grid: Grid) -> tuple[list[Point], Point]:
+    """The candidates in order of power, and the same link on ideal hardware."""
+    for name in grid.axes.keys() - CHOICES:
+        raise InputError(f"size answers for one `{name}`; give one value, or use unsquint sweep")
+    given = grid.axes | {name: [value] for name, value in grid.fixed.items() if name in CHOICES}
+    fixed = {name: value for name, value in grid.fixed.items() if name not in CHOICES}
+    flawless = {name: value for name, value in fixed.items() if name not in parameters(ArrayEmulator)}
+    flawless |= {name: fixed[name] for name in ("seed", "delay_stage") if name in fixed}
+    plain = planner.point(flawless, {})
+    specs = plain.scenario.specs
+    if len(specs) > 1 or specs[0].partition(":")[0] in ("digital", "phase-only"):
+        raise InputError("size needs one `precoder` that uses delay lines, such as rate-max")
+    places = list(candidates(plain.scenario.link, given))
+    check_count(len(places))
+    # In a shuffled order, the first frames speak for all of a file or a journey.
+    order = np.random.default_rng(plain.scenario.seed).permutation(len(plain.order)).tolist()
+    points = [dataclasses.replace(planner.point(fixed, place), order=order) for place in places]
+    ideal = planner.point(flawless, {"ttds": max(place["ttds"] for place in places)})
+    return sorted(points, key=lambda point: rank(point.scenario)), ideal
+
+
+@dataclass
+class _Search:
+    dispatcher: Dispatcher
+    share: float
+    references: dict[int, float] = field(default_factory=dict)
+    """The rate to keep on each frame, where it is not the digital one."""
+    tried: dict[Point, list[Measured]] = field(default_factory=dict)
+
+    def compare_with(self, point: Point) -> None:
+        for _, results in self.dispatcher.evaluate([point]):
+            self.references = {each.frame: each.rate for each in _only(results)}
+
+    def run(self, points: list[Point], exhaustive: bool, progress: Progress | None) -> list[Row]:
+        rule = None if exhaustive else StopRule(_FIRST_FRAMES, self._shortfall)
+        if progress is not None:
+            progress(0, len(points))
+        with closing(self.dispatcher.evaluate(points, rule)) as evaluated:
+            for point, results in evaluated:
+                self.tried[point] = _only(results)
+                if progress is not None:
+                    progress(len(self.tried), len(points))
+                if not exhaustive and self._row(point)["reaches"]:
+                    finalists = []
+                    break
+            else:
+                finalists = sorted(points, key=self._early_rate, reverse=True)[:_FINALISTS]
+        # The costliest shows what more power would buy.
+        for point, results in self.dispatcher.evaluate(list(dict.fromkeys([*finalists, points[-1]]))):
+            self.tried[point] = _only(results)
+        return [self._row(point) for point in points if point in self.tried]
+
+    def _shortfall(self, results: Results) -> float:
+        rates, references = self._paired(_only(results))
+        surplus = [rate - self.share * reference for rate, reference in zip(rates, references, strict=True)]
+        deficit = -math.fsum(surplus) / len(surplus)
+        return (_MARGIN * half_interval(surplus) / deficit) ** 2 if deficit > 0 else math.inf
+
+    def _early_rate(self, point: Point) -> float:
+        """On the frames that every candidate has seen."""
+        return sum(each.rate for each in self.tried[point] if each.frame in point.order[:_FIRST_FRAMES])
+
+    def _paired(self, measured: list[Measured]) -> tuple[list[float], list[float]]:
+        references = [self.references.get(each.frame, each.digital_rate) for each in measured]
+        return [each.rate for each in measured], references
+
+    def _row(self, point: Point) -> Row:
+        link, measured = point.scenario.link, self.tried[point]
+        rates, references = self._paired(measured)
+        kept = math.fsum(rates) / total if (total := math.fsum(references)) else 0.0
+        complete, power = len(measured) == len(point.order), rank(point.scenario)[0]
+        row = summarise(point, point.scenario.specs[0], measured)
+        row |= {name: getattr(link, name) for name in CHOICES[1:]}  # with a preset's figures
+        row |= {"power": power, "bits_per_joule": row["rate"] * link.bandwidth / power}
+        row |= {"kept": kept, "kept_ci95": share_interval(rates, references)}
+        return row | {"complete": complete, "reaches": complete and kept >= self.share}
+
+
+def _only(results: Results) -> list[Measured]:
+    return next(iter(results.values()))
