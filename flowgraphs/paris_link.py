@@ -1,9 +1,9 @@
-"""Forty ray-traced receivers in Paris, served with phase shifters alone and with delay lines."""
+"""Forty ray-traced receivers in Paris, served by the best design without delay lines, and with them."""
 
 import unsquint as us
 
 source, estimator = us.ChannelSource("etoile", normalize=True), us.CsiEstimator()
-sinks = {spec: us.RateSink() for spec in ("phase-only", "lce-ssp", "rate-max")}
+sinks = {spec: us.RateSink() for spec in ("rate-max:delays=off", "lce-ssp", "rate-max")}
 
 graph = us.Flowgraph(us.Link())
 graph.connect(source, estimator)

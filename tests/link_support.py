@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import numpy_link
 import unsquint as us
 from unsquint.cli.main import dispatch
-from unsquint.model.rays import Rays
+from unsquint.model.rays import Rays, horizontal
 
 CHANNELS = Path(__file__).parent / "data" / "channels"
 EXPECTED = json.loads((CHANNELS / "expected.json").read_text())
@@ -31,7 +31,9 @@ def random_paths(count, seed=0, users=1, longest=20e-9):
     random = np.random.default_rng(seed)
     sines = np.sin(random.uniform(0, 2 * np.pi, (2, count)))
     gains = gaussian((count,), seed) / np.sqrt(count)
-    return Rays.of(gains, random.uniform(0, longest, count), *sines, np.arange(count) % users)
+    return Rays.of(
+        gains, random.uniform(0, longest, count), *map(horizontal, sines), np.arange(count) % users
+    )
 
 
 def exact_response(paths, link):

@@ -19,7 +19,7 @@ from unsquint.channel.source import ChannelSource
 from unsquint.hardware.emulator import ArrayEmulator
 from unsquint.model.frames import Channel
 from unsquint.model.link import Link
-from unsquint.model.rays import Rays
+from unsquint.model.rays import Rays, horizontal
 from unsquint.model.samples import Samples
 from unsquint.precoding.design import design
 from unsquint.sdr.link.iq_link import IqLink
@@ -57,8 +57,8 @@ def channels(link, count=1, seed=0, **options):
 
 
 def rays(link, gains, delays, tx_sine=0.0):
-    paths = Rays.of(gains, delays, tx_sine, 0.0)
-    return Channel(response(paths, link), paths.table)
+    paths = Rays.of(gains, delays, horizontal(tx_sine), horizontal(0))
+    return Channel(response(paths, link), paths.paths)
 
 
 def precoded(channel, link, spec="lce-ssp", **flaws):

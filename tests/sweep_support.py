@@ -5,8 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from unsquint.chain.scenario import Comparison, Scenario
+from unsquint.chain.scenario import Scenario
 from unsquint.settings.errors import InputError
+from unsquint.stream import Flowgraph
 
 DATA = Path(__file__).parent / "data"
 SMALL = {"tx_antennas": 32, "rx_antennas": 2, "rf_chains": 2, "subcarriers": 16, "bandwidth": 30e9}
@@ -24,9 +25,11 @@ def design(h, link, pause=0.0):
 
 def streamed(**settings):
     """Each precoder's result from the flowgraph that `unsquint run` builds."""
-    comparison = Comparison(Scenario(**settings))
-    comparison.graph.run()
-    return {spec: sink.result for spec, sink in comparison.sinks.items()}
+    scenario = Scenario(**settings)
+    chain, graph = scenario.chain(), Flowgraph(scenario.link, scenario.seed)
+    chain.connect(graph)
+    graph.run()
+    return {spec: sink.result for spec, sink in chain["sink"].items()}
 
 
 def refusal(call, *arguments, **named):

@@ -1,5 +1,7 @@
 """The public interface. Everything named here keeps working in later releases."""
 
+from .channel.models.custom import rays as rays
+from .channel.models.registry import register_channel as register_channel
 from .channel.source import ChannelSource as ChannelSource
 from .csi.estimator import CsiEstimator as CsiEstimator
 from .formats.readers.saved import load_weights as load_weights

@@ -19,6 +19,16 @@ MOVED = {
     "unsquint.sweep.plot": "unsquint.sweep.results.plot",
     "unsquint.sweep.store": "unsquint.sweep.results.store",
 }
+FIRST_HOMES = {
+    "unsquint.formats.readers.saved": "unsquint.formats.saved",
+    "unsquint.hardware.emulator": "unsquint.array.emulator",
+    "unsquint.model.frames": "unsquint.frames",
+    "unsquint.model.link": "unsquint.link",
+    "unsquint.precoding.dictionaries.codebook": "unsquint.precoding.codebook",
+    "unsquint.settings.errors": "unsquint.errors",
+    "unsquint.settings.parameters": "unsquint.parameters",
+}
+"""Of the public names that a user's precoder may refer to. They are part of its key in a sweep's store."""
 
 
 class MovedModules:

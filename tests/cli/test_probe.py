@@ -9,7 +9,7 @@ from unsquint.cli.main import dispatch
 from unsquint.formats import open_channel
 from unsquint.formats.statistics import draw_delay_and_angle
 from unsquint.model.link import Link
-from unsquint.model.rays import Rays
+from unsquint.model.rays import Rays, horizontal
 
 # Two paths of equal power, 4 ns apart, have a delay spread of 2 ns.
 TABLE = "realization,gain_re,gain_im,delay_ns,aod_deg,aoa_deg\n0,0.1,0,1,30,0\n0,0,0.1,5,0,0\n1,0,0,0,0,0\n"
@@ -21,7 +21,10 @@ def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "drive.csv").write_text(TABLE)
     for name, delays in (("two.npz", [1e-9, 5e-9]), ("wrapped.npz", [11e-9, 15e-9])):
-        np.savez(name, H_list=[plain_response(Rays.of([0.1, 0.1j], delays, [0.5, 0], 0), LINK)])
+        np.savez(
+            name,
+            H_list=[plain_response(Rays.of([0.1, 0.1j], delays, horizontal([0.5, 0]), horizontal(0)), LINK)],
+        )
 
 
 @pytest.fixture

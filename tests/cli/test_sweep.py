@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from sweep_support import OWN_PRECODER, SMALL_FLAGS
-from unsquint.chain.scenario import SETTINGS
+from unsquint.chain.settings import SETTINGS
 from unsquint.cli.main import dispatch
 
 

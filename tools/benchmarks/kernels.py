@@ -35,7 +35,7 @@ def measured(rounds: int) -> Iterator[list[str]]:
     phases, delays = weights.phases, weights.delays
     spectra, grid = (
         antenna_last.swap_ends(h)[:, 0].reshape(link.ttds, -1, k).copy(),
-        DelayGrid(link, 0.0, 27e-12, 96),
+        DelayGrid(link.subcarriers, link.spacing, link.carrier, 0.0, 27e-12, 96),
     )
     pursuit, identity = Pursuit(h, link, "feasible", 1024), np.eye(r, dtype=complex)[..., None].repeat(k, 2)
     pursuit.span([100, 400, 900])
@@ -43,7 +43,10 @@ def measured(rounds: int) -> Iterator[list[str]]:
     by_arithmetic = {
         "Channel response": (lambda: response(paths, link), k * t * len(paths) * (8 * r + 6)),
         "Projection on 1024 atoms": (lambda: project(h, link, "feasible", 1024), k * t * 256 * (8 * r + 6)),
-        "Delay search": (lambda: best_in_magnitude(spectra, grid.magnitude(True)), t * k * 96 * 2),
+        "Delay search": (
+            lambda: best_in_magnitude(spectra, grid.magnitude(True), np.empty(0)),
+            t * k * 96 * 2,
+        ),
         "H A": (lambda: through(h, phases, delays, link), k * t * link.rf_chains * (8 * r + 6)),
         "H Hᴴ": (lambda: antenna_last.row_gram(h), 2 * k * t * 4 * r * r),
         "Rows times a small matrix": (lambda: antenna_last.combine(mix, h), 8 * k * t * r * r),

@@ -14,7 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import numpy_link
-from unsquint.model.rays import Rays
+from unsquint.model.rays import Rays, direction
 
 CHANNELS = Path(__file__).parents[2] / "tests" / "data" / "channels"
 CLUSTER = CHANNELS / "cluster.csv"
@@ -63,8 +63,8 @@ def cluster_paths() -> tuple[list[Rays], list[np.ndarray]]:
         Rays.of(
             p["gain_re"] + 1j * p["gain_im"],
             p["delay_ns"] * 1e-9,
-            np.sin(np.radians(p["aod_deg"])),
-            np.sin(np.radians(p["aoa_deg"])),
+            direction(np.radians(p["aod_deg"])),
+            direction(np.radians(p["aoa_deg"])),
         )
         for p in theirs
     ]

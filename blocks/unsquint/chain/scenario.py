@@ -1,61 +1,18 @@
-"""The settings of a link-level run, declared once for `run`, `sweep`, `size`, `emulate` and `block`.
+"""A checked set of settings, and the chain that it describes."""
 
-They are the link's fields and the blocks' parameters under flat names; a flag is the name with dashes.
-"""
-
-import dataclasses
+import itertools
 from collections.abc import Collection
-from typing import Any, TypeVar
+from typing import Any
 
-from unsquint.channel.source import ChannelSource
-from unsquint.csi.estimator import CsiEstimator
+from unsquint.chain.chain import Chain
+from unsquint.chain.settings import OWNED, SETTINGS
+from unsquint.chain.stages import STAGES
 from unsquint.formats.channel_file import ChannelFile
-from unsquint.hardware.emulator import LIMITS, ArrayEmulator
-from unsquint.metrics.sink import RateSink
 from unsquint.model.link import Link
-from unsquint.precoding.precoder import Precoder
-from unsquint.precoding.registry import BUILT_IN, algorithm_for
+from unsquint.precoding.registry import algorithm_for
 from unsquint.settings.errors import InputError, unknown
-from unsquint.settings.parameters import Parameter, parameter_values, parameters
-from unsquint.stream import Block, Flowgraph
-
-_B = TypeVar("_B", bound=Block)
-
-
-def _own(block: type, without: Collection[str] = (), prefixed: Collection[str] = ()) -> dict[str, Parameter]:
-    """A block's own parameters by their flat names."""
-    skipped = {*parameters(Block), *without}
-    return {
-        f"csi_{name}" if name in prefixed else name: each
-        for name, each in parameters(block).items()
-        if name not in skipped
-    }
-
-
-_OWNED: dict[type, dict[str, Parameter]] = {
-    Link: parameters(Link),
-    ChannelSource: _own(ChannelSource),
-    CsiEstimator: _own(CsiEstimator, prefixed=("error_db", "bits", "lag")),
-    Precoder: _own(Precoder, without=("spec",)),
-    ArrayEmulator: _own(ArrayEmulator, without=LIMITS),
-}
-_SPECS = f"specs, name[:option=value...], joined by commas: {', '.join(BUILT_IN)}, or a FILE.py of yours"
-SETTINGS: dict[str, Parameter] = {
-    "precoder": Parameter("precoder", str, "lce-ssp", optional=False, doc=_SPECS),
-    "seed": Parameter("seed", int, 0, optional=False, doc="of all randomness", minimum=0),
-    **{name: dataclasses.replace(each, name=name) for own in _OWNED.values() for name, each in own.items()},
-}
-GROUPS: dict[str, list[Parameter]] = {
-    title: [SETTINGS[name] for name in names]
-    for title, names in {
-        "precoding": ["precoder", *_OWNED[Precoder]],
-        "channel": [*_OWNED[ChannelSource], "seed"],
-        "link": [name for name in _OWNED[Link] if name not in LIMITS],
-        "hardware limits, known to precoder and array": LIMITS,
-        "hardware flaws and power": list(_OWNED[ArrayEmulator]),
-        "channel knowledge": list(_OWNED[CsiEstimator]),
-    }.items()
-}
+from unsquint.settings.parameters import parameter_values
+from unsquint.stream import Block
 
 
 class Scenario:
@@ -73,26 +30,26 @@ class Scenario:
         self.specs = [spec.strip() for spec in self.specs]
         if len(set(self.specs)) < len(self.specs):
             raise InputError("`precoder` names one spec twice; give each once")
-        self._source = self._make(ChannelSource)
+        self._source = self._make("source")
         if file is not None:
             self._source.file = file
-        self.link: Link = self.array().adapt(self._source.adapt(Link(**self._values(Link))))
+        self.link: Link = self._make("array").adapt(self._source.adapt(Link(**self._values(Link))))
         for spec in self.specs:
             algorithm_for(spec, self.link)
 
-    def source(self) -> ChannelSource:
-        source = self._make(ChannelSource)
-        source.file = self._source.file  # a large table is read once
-        return source
-
-    def estimator(self) -> CsiEstimator:
-        return self._make(CsiEstimator)
-
-    def precoder(self, spec: str, **more: Any) -> Precoder:
-        return self._make(Precoder, spec=spec, **more)
-
-    def array(self) -> ArrayEmulator:
-        return self._make(ArrayEmulator)
+    def chain(self, without: Collection[str] = (), **precoder: Any) -> Chain:
+        """Fresh blocks for every stage but those named. `precoder` holds more of that block's parameters."""
+        stages = {name: stage for name, stage in STAGES.items() if name not in without}
+        shared = {name: self._make(name) for name, stage in stages.items() if stage.shared}
+        if "source" in shared:
+            shared["source"].file = self._source.file  # a large table is read once
+        branches: dict[str, dict[str, Block]] = {spec: {} for spec in self.specs}
+        for (spec, branch), (name, stage) in itertools.product(branches.items(), stages.items()):
+            if not stage.shared:
+                more = {"spec": spec} | precoder if name == "precoder" else {}
+                label = f"{stage.block.__name__}({spec})" if self.specs[1:] else ""
+                branch[name] = self._make(name, name=label, **more)
+        return Chain(shared, branches)
 
     def settings(self) -> dict[str, Any]:
         """Every setting as plain values. None leaves a setting to its block's default or preset."""
@@ -100,25 +57,9 @@ class Scenario:
         return defaults | self.given | parameter_values(self.link) | {"precoder": ",".join(self.specs)}
 
     def _values(self, owner: type) -> dict[str, Any]:
-        return {each.name: self.given[name] for name, each in _OWNED[owner].items() if name in self.given}
+        owned = OWNED.get(owner, {})
+        return {each.name: self.given[name] for name, each in owned.items() if name in self.given}
 
-    def _make(self, block: type[_B], **more: Any) -> _B:
+    def _make(self, stage: str, /, **more: Any) -> Any:
+        block = STAGES[stage].block
         return block(**self._values(block), **more)
-
-
-class Comparison:
-    """The five blocks, with a precoder, an array and a sink for each spec, all on the same channels."""
-
-    def __init__(self, scenario: Scenario, workers: int = 1, **network: Any) -> None:
-        self.graph = Flowgraph(scenario.link, scenario.seed, **network)
-        self.source, estimator = scenario.source(), scenario.estimator()
-        self.precoders = {spec: scenario.precoder(spec, workers=workers) for spec in scenario.specs}
-        self.sinks = {spec: RateSink() for spec in scenario.specs}
-        self.graph.connect(self.source, estimator)
-        for spec in scenario.specs:
-            chain = self.precoders[spec], scenario.array(), self.sinks[spec]
-            for block in chain if len(scenario.specs) > 1 else ():
-                block.name = f"{type(block).__name__}({spec})"
-            self.graph.connect(estimator, chain[0], chain[1].weights)
-            self.graph.connect(self.source, chain[1].channel)
-            self.graph.connect(*chain[1:])

@@ -2,14 +2,12 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from unsquint.channel.models.cdl import CDL_NAMES, draw_cdl
-from unsquint.channel.models.cluster import ClusterModel
+from unsquint.channel.models.registry import CUSTOM
 from unsquint.channel.response import response
 from unsquint.formats import BUNDLED, FAR_FROM_ONE_DB, open_channel
 from unsquint.formats.channel_file import ChannelFile
@@ -20,7 +18,6 @@ from unsquint.numerics.guard import channel_and_energies
 from unsquint.settings.errors import InputError, unknown, warn
 from unsquint.settings.units import format_quantity
 
-MODELS = ("cluster", *CDL_NAMES)
 _SAMPLED_FRAMES = 8
 # A field that the user gives, and the recorded ones that it replaces.
 _OVERRULES = {
@@ -29,26 +26,10 @@ _OVERRULES = {
     "users": ("rx_antennas", "streams"),
 }
 
-Draw = Callable[[Link, np.random.Generator], tuple[Rays, Real | None]]
-
-
-def model(name: str, options: dict[str, Any]) -> Draw:
-    cluster = ClusterModel(**options)
-    if name == "cluster":
-        return lambda link, random: cluster.draw(link.users, random)
-
-    def draw(link: Link, random: np.random.Generator) -> tuple[Rays, None]:
-        tables = [draw_cdl(name, cluster.delay_spread, random).table for _ in range(link.users)]
-        for user, table in enumerate(tables):
-            table[5] = user
-        return Rays(np.concatenate(tables, axis=1)), None
-
-    return draw
-
 
 def open_file(name: str, axes: str | None, variable: str | None) -> ChannelFile:
     if name not in BUNDLED and name == Path(name).stem and not os.path.lexists(name):
-        raise InputError(f"{unknown('channel', name, [*MODELS, *BUNDLED])} (no file has that name either)")
+        raise InputError(f"{unknown('channel', name, CUSTOM.names)} (no file has that name either)")
     return open_channel(name, axes=axes, variable=variable)
 
 
@@ -76,31 +57,44 @@ def warn_of_file(file: ChannelFile, link: Link, name: str, normalize: bool) -> N
             f"{name} is read as {link.rx_antennas} rx and only {link.tx_antennas} tx antennas; "
             "if that is not so, check the order in `axes`"
         )
-    if normalize or link.tx_power_dbm is not None:
+    if not normalize:
+        stored = file.frames_for(link)
+        frames = range(0, stored, -(-stored // _SAMPLED_FRAMES))
+        warn_of_gains((file.read(frame, link) for frame in frames), link, name)
+
+
+def warn_of_gains(realizations: Iterable[Rays | Channel], link: Link, name: str) -> None:
+    """Gains near 1 go with an SNR, and physical ones with a link budget."""
+    power = max(_mean_power(each, link) for each in realizations)
+    if not 0 < power < math.inf:
         return
-    stored = file.frames_for(link)
-    frames = range(0, stored, -(-stored // _SAMPLED_FRAMES))
-    power = max(_mean_power(file.read(frame, link), link) for frame in frames)
-    if 0 < power < math.inf and abs(gain_db := 10 * math.log10(power)) > FAR_FROM_ONE_DB:
+    gain_db = 10 * math.log10(power)
+    if link.tx_power_dbm is None and abs(gain_db) > FAR_FROM_ONE_DB:
         warn(
             f"{name} has gains near {gain_db:.0f} dB, but `snr_db` is the SNR at a gain of 0 dB; "
             "add `normalize`, or give a link budget with `tx_power_dbm` and `noise_figure_db`"
+        )
+    elif link.tx_power_dbm is not None and gain_db > -FAR_FROM_ONE_DB:
+        warn(
+            f"{name} has gains near {gain_db:.0f} dB, which hold no path loss, so the link budget gives an "
+            "SNR "
+            f"of {link.snr_db + gain_db:.0f} dB; give `distance`, or `snr_db` in place of the budget"
         )
 
 
 def as_channel(realization: Rays | Channel, mean_sines: Real | None, link: Link, normalize: bool) -> Channel:
     """The response of a realization, scaled to a mean entry power of 1 if asked."""
     if isinstance(realization, Rays):
-        realization = Channel(response(realization, link), realization.table, mean_sines)
+        realization = Channel(response(realization, link), realization.paths, mean_sines)
     if not normalize:
         return realization
     h, energy = channel_and_energies(realization.h, link)
     scale = math.sqrt(h.size / energy.sum()) if energy.any() else 1.0
-    table = None if realization.paths is None else Rays(realization.paths).scaled(scale).table
+    table = None if realization.paths is None else Rays.from_paths(realization.paths).scaled(scale).paths
     return Channel(h * np.float32(scale), table, realization.mean_sines)
 
 
 def _mean_power(realization: Rays | Channel, link: Link) -> float:
     if isinstance(realization, Rays):
-        return float(np.square(realization.table[:2]).sum() / link.users)
+        return float(np.square(np.abs(realization.gain)).sum() / link.users)
     return float(np.vdot(realization.h, realization.h).real / realization.h.size)

@@ -1,54 +1,57 @@
-"""The frequency response of a set of paths, with true beam squint."""
+"""The frequency response of a set of rays, with true beam squint."""
 
 import numpy as np
 
-from unsquint.model.frames import Complex, check_array
+from unsquint.model.frames import Complex, Real, check_array
 from unsquint.model.link import Link
-from unsquint.model.rays import Rays
+from unsquint.model.rays import GAIN_IM, GAIN_RE, ROWS, Rays
 from unsquint.numerics.jit import Array, contiguous, kernel
 from unsquint.numerics.linalg.antenna_last import four_rows, four_zeros
 from unsquint.numerics.simd.elementary import ANCHOR_EVERY, cis
-from unsquint.numerics.simd.lanes import LANES, bank, fma, get, lane_numbers, load, make_complex, put, store
+from unsquint.numerics.simd.lanes import LANES, bank, fma, get, load, make_complex, put, store
 
 _PATHS_AT_ONCE = 48  # their steering phasors then stay in the first-level cache
 
 
-def response(paths: Rays, link: Link) -> Complex:
-    """H[k, r, t] = Σ gain exp(-j2π f_k delay) exp(-jπ (f_k/f_c) (r rx_sine + t tx_sine)), (K, N_R, N_T)."""
-    check_array("the path table", paths.table, (6, None), "6, paths", real=True)
-    h = np.empty(link.channel_shape, np.complex64)
-    groups = [paths.of_user(user) for user in range(link.users)] if link.multi_user else [paths]
-    rows = link.rx_antennas // len(groups)
-    for index, group in enumerate(groups):
-        if len(group):
-            table = contiguous(group.table, np.float64)
-            _sum_paths(
-                table, link.carrier, link.carrier + link.offsets[0], link.spacing, h, index * rows, rows
-            )
+def response(rays: Rays, link: Link, offsets: Real | None = None) -> Complex:
+    """H[k, r, t] = Σ gain exp(-j2π f_k (delay + lag_rx[r] + lag_tx[t])), of shape (K, N_R, N_T).
+
+    Evenly spaced `offsets` from the carrier take the place of the link's subcarriers.
+    """
+    check_array("the table of rays", rays.table, (ROWS, None), "fields, rays", real=True)
+    offsets = link.offsets if offsets is None else offsets
+    band = link.carrier + offsets[0], (offsets[-1] - offsets[0]) / max(1, len(offsets) - 1)
+    h = np.empty((len(offsets), link.rx_antennas, link.tx_antennas), np.complex64)
+    for user, rows in enumerate(link.receivers.rows):
+        own = rays.of_user(user) if link.users > 1 else rays
+        if len(own):
+            departures = link.tx_geometry.lags(own.departure)
+            arrivals = np.add(link.rx_geometry.lags(own.arrival).T, own.delay, order="C")
+            _sum_rays(contiguous(own.table, np.float64), departures, arrivals, *band, h, rows.start)
         else:
-            h[:, index * rows : (index + 1) * rows] = 0
+            h[:, rows] = 0
     return h
 
 
 @kernel
-def _sum_paths(
-    table: Array, carrier: float, lowest: float, spacing: float, h: Array, row: int, rows: int
+def _sum_rays(
+    table: Array, tx_lags: Array, rx_lags: Array, lowest: float, spacing: float, h: Array, row: int
 ) -> None:
-    """Writes `rows` rows of h from `row` on, four rows by 32 antennas at a time.
+    """Writes one user's rows of h from `row` on, four rows by 32 antennas at a time.
 
-    A steering phasor moves from one subcarrier to the next by one multiplication.
+    `tx_lags` is (rays, N_T), and `rx_lags` (rows, rays) includes the delays. A steering phasor moves from
+    one subcarrier to the next by one multiplication.
     """
-    subcarriers, _, antennas = h.shape
+    (subcarriers, _, antennas), rows = h.shape, len(rx_lags)
     arrivals = np.empty((subcarriers, 4, _PATHS_AT_ONCE), np.complex64)
     steering, steps = bank(2 * _PATHS_AT_ONCE, np.complex64), bank(2 * _PATHS_AT_ONCE, np.complex64)
     for first in range(0, table.shape[1], _PATHS_AT_ONCE):
         count = min(_PATHS_AT_ONCE, table.shape[1] - first)
         for top in range(0, rows, 4):
             for p in range(0, count, LANES):
-                gain = make_complex(load(table, (0, first + p)), load(table, (1, first + p)))
+                gain = make_complex(load(table, (GAIN_RE, first + p)), load(table, (GAIN_IM, first + p)))
                 for i in range(4):
-                    across = min(top + i, rows - 1) / (2 * carrier)
-                    lag = fma(load(table, (4, first + p)), across, load(table, (2, first + p)))
+                    lag = load(rx_lags, (min(top + i, rows - 1), first + p))
                     for k in range(subcarriers):
                         store(arrivals, (k, i, p), gain * cis(lag * -(lowest + k * spacing)))
             r0, r1, r2, r3 = four_rows(row + top, row + rows)
@@ -56,11 +59,10 @@ def _sum_paths(
                 for k in range(subcarriers):
                     if k % ANCHOR_EVERY == 0:
                         for slot in range(2 * count):
-                            position = lane_numbers() + (t + slot % 2 * LANES)
-                            lag = position * (table[3, first + slot // 2] / (-2 * carrier))
-                            put(steering, slot, cis(lag * (lowest + k * spacing)))
+                            lag = load(tx_lags, (first + slot // 2, t + slot % 2 * LANES))
+                            put(steering, slot, cis(lag * -(lowest + k * spacing)))
                             if k == 0:
-                                put(steps, slot, cis(lag * spacing))
+                                put(steps, slot, cis(lag * -spacing))
                     a0, a1, a2, a3 = four_zeros()
                     b0, b1, b2, b3 = four_zeros()
                     for p in range(count):

@@ -1,12 +1,10 @@
 """The ChannelSource block."""
 
-import dataclasses
-from functools import cached_property
 from typing import Any
 
 from unsquint.channel import realizations
-from unsquint.channel.models.cdl import CDL_NAMES
-from unsquint.channel.models.cluster import ClusterModel, moved
+from unsquint.channel.models import registry
+from unsquint.channel.propagation.motion import moved
 from unsquint.formats.channel_file import ChannelFile
 from unsquint.model.frames import Channel
 from unsquint.model.link import Link
@@ -17,15 +15,23 @@ from unsquint.settings.parameters import parameter
 from unsquint.stream import END, Block, Output
 
 _DEFAULT_FRAMES = 200
-_CLUSTER_OPTIONS = tuple(field.name for field in dataclasses.fields(ClusterModel))
+_SAMPLED_DRAWS = 4
+_MODEL_OPTIONS = tuple(dict.fromkeys(name for own in registry.BUILT_IN.values() for name in own))
+_FILE_OPTIONS = ("axes", "variable")
 
 
 class ChannelSource(Block):
-    """Gives one channel H (K, N_R, N_T) a frame, with true beam squint, from a model or a file."""
+    """Gives one channel H (K, N_R, N_T) a frame, with true beam squint, from a model or a file.
+
+    >>> ChannelSource("cdl-d", frames=50, delay_spread="10ns")
+    """
 
     output = Output(Channel)
 
-    channel: str = parameter("cluster", doc="cluster, cdl-a ... cdl-e, etoile (ray-traced Paris), or a file")
+    channel: str = parameter(
+        "cluster",
+        doc="cluster, cdl-a ... cdl-e, etoile (ray-traced Paris), a file, or a model of yours in a FILE.py",
+    )
     frames: int | None = parameter(None, minimum=1, doc="200 of a model; a file runs once through at most")
     normalize: bool = parameter(False, doc="scale each realization to a mean entry power of 1")
     axes: str | None = parameter(None, doc="the axes of a file's array, such as frame,subcarrier,rx,tx")
@@ -50,20 +56,31 @@ class ChannelSource(Block):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        own = {"cluster": _CLUSTER_OPTIONS} | dict.fromkeys(CDL_NAMES, ("delay_spread",))
-        for name in (*_CLUSTER_OPTIONS, "axes", "variable"):
-            if getattr(self, name) is not None and name not in own.get(self.channel, ("axes", "variable")):
+        self._opened: dict[tuple[str | None, ...], ChannelFile] = {}
+        self._check_options()
+
+    def _check_options(self) -> None:
+        own = registry.BUILT_IN.get(self.channel, ()) if registry.is_model(self.channel) else _FILE_OPTIONS
+        for name in (*_MODEL_OPTIONS, *_FILE_OPTIONS):
+            if getattr(self, name) is not None and name not in own:
                 raise InputError(f"`{name}` has no effect on `channel` {self.channel}; leave it out")
         if self.frame_interval is not None and self.speed is None:
             raise InputError("`frame_interval` has no effect without `speed`; give both")
         if self.endless and self.frames is not None:
             raise InputError("`endless` and `frames` contradict each other; give one of them")
 
-    @cached_property
+    @property
     def file(self) -> ChannelFile | None:
-        if self.channel in realizations.MODELS:
+        """None for a model. A file is opened once, for as long as the parameters name it."""
+        if registry.is_model(self.channel):
             return None
-        return realizations.open_file(self.channel, self.axes, self.variable)
+        if (wanted := (self.channel, self.axes, self.variable)) not in self._opened:
+            self._opened = {wanted: realizations.open_file(*wanted)}
+        return self._opened[wanted]
+
+    @file.setter
+    def file(self, opened: ChannelFile | None) -> None:
+        self._opened = {} if opened is None else {(self.channel, self.axes, self.variable): opened}
 
     @property
     def length(self) -> int | None:
@@ -78,37 +95,46 @@ class ChannelSource(Block):
         return link if self.file is None else realizations.fitted_link(link, self.file, self.channel)
 
     def prepare(self) -> None:
-        if self.file is not None:
-            self._stored = self.file.frames_for(self.link)
-            realizations.warn_of_file(self.file, self.link, self.channel, self.normalize)
+        self._check_options()
+        self._file, link = self.file, self.link
+        if link.tx_power_dbm is not None and (self.normalize or self.channel in registry.BUILT_IN):
+            without = "`normalize` removes the" if self.normalize else f"`channel` {self.channel} has no"
+            raise InputError(
+                f"{without} path loss, which a link budget needs; give `distance`, "
+                "or `snr_db` in place of `tx_power_dbm` and `noise_figure_db`"
+            )
+        if self._file is None:
+            given = {name: value for name in _MODEL_OPTIONS if (value := getattr(self, name)) is not None}
+            self._draw = registry.model(self.channel, given)
+            if self.channel not in registry.BUILT_IN and not self.normalize:
+                drawn = (self._draw(link, self.random(frame))[0] for frame in range(_SAMPLED_DRAWS))
+                realizations.warn_of_gains(drawn, link, self.channel)
+        else:
+            self._stored = self._file.frames_for(link)
+            realizations.warn_of_file(self._file, link, self.channel, self.normalize)
+        self._length = self.length
         self._origin = None if self.speed is None else self.realization(0)
         if self._origin is not None and self._origin.paths is None:
             raise InputError(f"`speed` needs paths with angles, and {self.channel} has none; leave it out")
 
     def work(self) -> Any:
-        if self.length is not None and self.frame >= self.length:
+        if self._length is not None and self.frame >= self._length:
             return END
         if self._origin is None or self._origin.paths is None or self.speed is None:
             return self.realization(self.frame)
         distance = self.speed * (1e-3 if self.frame_interval is None else self.frame_interval) * self.frame
-        paths = moved(Rays(self._origin.paths), distance, self.link.carrier)
-        return realizations.as_channel(paths, self._origin.mean_sines, self.link, normalize=False)
-
-    @cached_property
-    def _draw(self) -> realizations.Draw:
-        given = {name: getattr(self, name) for name in _CLUSTER_OPTIONS if getattr(self, name) is not None}
-        return realizations.model(self.channel, given)
+        rays = moved(Rays.from_paths(self._origin.paths), distance, self.link.carrier)
+        return realizations.as_channel(rays, self._origin.mean_sines, self.link, normalize=False)
 
     def realization(self, frame: int) -> Channel:
         """The channel of any frame, motion aside, from `prepare` on."""
-        if self.file is None:
-            return realizations.as_channel(
-                *self._draw(self.link, self.random(frame)), self.link, self.normalize
-            )
-        stored = self.file.read(frame % self._stored, self.link)
+        if self._file is None:
+            drawn, mean_sines = self._draw(self.link, self.random(frame))
+            return realizations.as_channel(drawn, mean_sines, self.link, self.normalize)
+        stored = self._file.read(frame % self._stored, self.link)
         try:
             channel = realizations.as_channel(stored, None, self.link, self.normalize)
-            if not isinstance(stored, Rays):  # the readers of paths have checked theirs
+            if not isinstance(stored, Rays):  # the readers of rays have checked theirs
                 checked_channel(channel.h, self.link)
         except InputError as error:
             raise InputError(f"{self.channel}, frame {frame % self._stored}: {error}") from None

@@ -95,12 +95,7 @@ def _make(kind: type, scenario: Scenario, arguments: argparse.Namespace) -> Bloc
     declared = parameters(kind)
     values: dict[str, Any] = {}
     used = {*parameters(Link), *_SHAPE_THE_LINK}
-    for made in (
-        scenario.source(),
-        scenario.estimator(),
-        scenario.precoder(scenario.specs[0]),
-        scenario.array(),
-    ):
+    for made in scenario.chain(without=["sink"]).blocks:
         if issubclass(kind, type(made)):
             base: type = type(made)
             own = parameters(base)

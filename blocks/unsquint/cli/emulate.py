@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from unsquint.chain.scenario import GROUPS as SCENARIO_GROUPS
-from unsquint.chain.scenario import SETTINGS
+from unsquint.chain.settings import GROUPS as SCENARIO_GROUPS
+from unsquint.chain.settings import SETTINGS
 from unsquint.cli.emulation import ENDS, GROUPS, WITHOUT_EFFECT, Emulation
 from unsquint.cli.parser import Parser, flag, given
 

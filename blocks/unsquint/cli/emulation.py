@@ -1,12 +1,15 @@
 """The flowgraph that the flags of `unsquint emulate` describe."""
 
+import copy
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from unsquint.chain.scenario import GROUPS as SCENARIO_GROUPS
-from unsquint.chain.scenario import SETTINGS, Scenario
+from unsquint.chain.chain import Chain
+from unsquint.chain.scenario import Scenario
+from unsquint.chain.settings import GROUPS as SCENARIO_GROUPS
+from unsquint.chain.settings import SETTINGS
 from unsquint.sdr.files.sigmf_reader import Recording
 from unsquint.sdr.files.sink import IqFileSink
 from unsquint.sdr.files.source import IqFileSource, is_sigmf
@@ -74,9 +77,11 @@ class Emulation:
         self.graph = Flowgraph(scenario.link, scenario.seed, insecure=self._insecure)
         self.settings = scenario.settings() | {name: each.default for name, each in _LINK.items()}
         self.settings |= self._options | {"channel": self._given.get("channel", self.settings["channel"])}
-        self._options["array"] = scenario.array()
+        chain = scenario.chain(without=["sink"])
+        chain.shared["source"] = sounder or chain.shared["source"]
+        self._options["array"] = copy.copy(chain["array"][scenario.specs[0]])
         self.emulator: Emulator = (SrsranLink if srsran else IqLink)(**self._options)
-        self._connect_channel(scenario, sounder or scenario.source())
+        self._connect_channel(chain)
         if source is not None:
             source.width = streams * (scenario.link.subcarriers if self.emulator.view == "symbols" else 1)
             self.graph.connect(source, self.emulator, self._sink())
@@ -164,7 +169,7 @@ class Emulation:
         scenario = Scenario(**settings)
         if len(scenario.specs) > 1:
             raise InputError("samples pass through one `precoder` at a time; `control` can change it")
-        if "streams" not in settings and not scenario.link.multi_user:
+        if "streams" not in settings and scenario.link.users == 1:
             scenario.link = scenario.link.replace(streams=streams)  # or idle streams would take the power
         if streams > scenario.link.streams:
             raise InputError(f"{streams} streams come in, but `streams` is {scenario.link.streams}; raise it")
@@ -189,12 +194,10 @@ class Emulation:
             more["frame_interval"] = options["update_every"] / rate
         return more if "frames" in settings or "endless" in settings else more | {"endless": True}
 
-    def _connect_channel(self, scenario: Scenario, source: Block) -> None:
-        graph, emulator = self.graph, self.emulator
-        estimator, array = scenario.estimator(), scenario.array()
-        graph.connect(source, estimator, scenario.precoder(scenario.specs[0]), array.weights)
-        graph.connect(source, array.channel)
-        graph.connect(array, emulator.effective)
-        if emulator.control:
-            graph.connect(source, emulator.channel)
-            graph.connect(estimator, emulator.estimate)
+    def _connect_channel(self, chain: Chain) -> None:
+        chain.connect(self.graph)
+        ports = {"array": self.emulator.effective}
+        if self.emulator.control:
+            ports |= {"source": self.emulator.channel, "estimator": self.emulator.estimate}
+        for stage, port in ports.items():
+            self.graph.connect(*chain[stage].values(), port)

@@ -5,7 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 
 from unsquint.settings.errors import InputError, RunError, unknown
 
@@ -34,7 +34,7 @@ def overview() -> str:
         "Delay-phase precoding for wideband THz massive MIMO, as streaming blocks.\n\n"
         f"commands:\n{commands}\n\n"
         "examples:\n"
-        "  unsquint run --channel etoile --normalize --precoder phase-only,lce-ssp,rate-max\n"
+        "  unsquint run --channel etoile --normalize --precoder rate-max:delays=off,rate-max\n"
         "  unsquint run --help"
     )
 
@@ -86,13 +86,39 @@ def _execute(parser: "Parser", name: str, words: Sequence[str]) -> int:
     return int(command.execute(parser.read(words)) or 0)
 
 
+class _Commentary:
+    """Standard error, whose reader may leave early, as `head` does. The work and its files must go on."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except BrokenPipeError:
+            _discard(self._stream)
+        return len(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+def _discard(stream: TextIO) -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def main() -> NoReturn:
+    sys.stderr = sys.stderr and _Commentary(sys.stderr)
     try:
         status = dispatch(sys.argv[1:])
     except KeyboardInterrupt:  # before the command had begun
         status = INTERRUPTED
+    try:
+        sys.stdout.flush()
+    except BrokenPipeError:
+        _discard(sys.stdout)
     if status == INTERRUPTED:
         # A block's thread may be deep in a kernel or the compiler, and would hold up the exit.
-        sys.stdout.flush()
         os._exit(status)
     sys.exit(status)

@@ -5,7 +5,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from unsquint.chain.scenario import Comparison, Scenario
+from unsquint.chain.chain import Chain
+from unsquint.chain.scenario import Scenario
 from unsquint.cli.parser import Parser, given
 from unsquint.cli.report import print_json, print_report
 from unsquint.cli.scenario import declare_settings, read_scenario
@@ -15,11 +16,11 @@ from unsquint.metrics.result_file import ResultFile
 from unsquint.metrics.results import RateResult
 from unsquint.settings.errors import InputError
 from unsquint.settings.parameters import parameters
-from unsquint.stream import Block
+from unsquint.stream import Block, Flowgraph
 from unsquint.stream.transport.sockets import TransportOptions
 
 EXAMPLES = (
-    "unsquint run --channel etoile --normalize --precoder phase-only,lce-ssp,rate-max --plot paris.png",
+    "unsquint run --channel etoile --normalize --precoder rate-max:delays=off,rate-max --plot paris.png",
     "unsquint run --precoder lce-ssp,rate-max --max-delay 508ps --delay-step 4ps --phase-bits 3",
     "unsquint run --channel drive.mat --precoder rate-max,mine.py --csi-error-db 0 --denoise --json",
 )
@@ -58,21 +59,28 @@ def execute(arguments: argparse.Namespace) -> None:
     access = given(arguments, _MONITOR_ACCESS)
     if access and not arguments.monitor:
         raise InputError(f"`{min(access)}` guards the monitor socket; give `monitor` too, or leave it out")
-    comparison = Comparison(scenario, arguments.workers, **access)
+    chain, graph = (
+        scenario.chain(workers=arguments.workers),
+        Flowgraph(scenario.link, scenario.seed, **access),
+    )
+    chain.connect(graph)
     _check_outputs(arguments)
-    _add_writers(comparison, scenario, arguments)
+    _add_writers(graph, chain, scenario, arguments)
+    report = print_json if arguments.json else print_report
     try:
-        _stream(comparison, scenario, arguments)
+        _stream(graph, chain, scenario, arguments)
     except KeyboardInterrupt:
-        _report(comparison, scenario, arguments)
+        report(scenario, _results(chain, scenario))
         raise
-    results = _report(comparison, scenario, arguments)
-    if arguments.plot:
-        from unsquint.metrics.plots.squint import plot_squint
+    results = _results(chain, scenario)
+    try:  # the picture comes first, since whoever reads our output may leave early
+        if arguments.plot:
+            from unsquint.metrics.plots.squint import plot_squint
 
-        plot_squint(
-            arguments.plot, comparison.source.realization(0).h, scenario.link, results, arguments.overwrite
-        )
+            channel = chain.shared["source"].realization(0)
+            plot_squint(arguments.plot, channel, scenario.link, results, arguments.overwrite)
+    finally:
+        report(scenario, results)
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
@@ -84,14 +92,14 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
         check_picture(arguments.plot, arguments.overwrite)
 
 
-def _add_writers(comparison: Comparison, scenario: Scenario, arguments: argparse.Namespace) -> None:
+def _add_writers(graph: Flowgraph, chain: Chain, scenario: Scenario, arguments: argparse.Namespace) -> None:
     if not (arguments.save_channels or arguments.save_weights):
         return
     from unsquint.formats.writers.sinks import ChannelWriter, WeightsWriter
 
     options: dict[str, Any] = {"settings": scenario.settings(), "overwrite": arguments.overwrite}
     if arguments.save_channels:
-        comparison.graph.connect(comparison.source, ChannelWriter(arguments.save_channels, **options))
+        graph.connect(chain.shared["source"], ChannelWriter(arguments.save_channels, **options))
     if arguments.save_weights:
         if len(scenario.specs) > 1:
             raise InputError("`save_weights` keeps one precoder's weights; give one `precoder`")
@@ -99,13 +107,11 @@ def _add_writers(comparison: Comparison, scenario: Scenario, arguments: argparse
             raise InputError(
                 "the digital precoder has no hardware codes; give `save_weights` a .npz, .mat or .h5"
             )
-        comparison.graph.connect(
-            *comparison.precoders.values(), WeightsWriter(arguments.save_weights, **options)
-        )
+        graph.connect(*chain["precoder"].values(), WeightsWriter(arguments.save_weights, **options))
 
 
-def _stream(comparison: Comparison, scenario: Scenario, arguments: argparse.Namespace) -> None:
-    places: dict[Block, int] = {sink: place for place, sink in enumerate(comparison.sinks.values())}
+def _stream(graph: Flowgraph, chain: Chain, scenario: Scenario, arguments: argparse.Namespace) -> None:
+    places: dict[Block, int] = {sink: place for place, sink in enumerate(chain["sink"].values())}
     counts = [0] * len(places)
     with ExitStack() as cleanup:
         file = None
@@ -117,20 +123,13 @@ def _stream(comparison: Comparison, scenario: Scenario, arguments: argparse.Name
         def watch(block: Block, record: Any) -> None:
             if block in places:
                 counts[places[block]] += 1
-                show(min(counts), comparison.source.length)
+                show(min(counts), chain.shared["source"].length)
                 if file is not None:
                     file.write(record, places[block])
 
-        comparison.graph.run(
-            arguments.placement, watch=watch, monitor=arguments.monitor, restarts=arguments.restarts
-        )
+        graph.run(arguments.placement, watch=watch, monitor=arguments.monitor, restarts=arguments.restarts)
 
 
-def _report(
-    comparison: Comparison, scenario: Scenario, arguments: argparse.Namespace
-) -> dict[str, RateResult]:
-    results = {
-        spec: vars(sink).get("result", RateResult(scenario.link)) for spec, sink in comparison.sinks.items()
-    }
-    (print_json if arguments.json else print_report)(scenario, results)
-    return results
+def _results(chain: Chain, scenario: Scenario) -> dict[str, RateResult]:
+    """A sink that was interrupted before it began has none yet."""
+    return {spec: vars(sink).get("result", RateResult(scenario.link)) for spec, sink in chain["sink"].items()}

@@ -2,7 +2,8 @@
 
 import argparse
 
-from unsquint.chain.scenario import GROUPS, SETTINGS, Scenario
+from unsquint.chain.scenario import Scenario
+from unsquint.chain.settings import GROUPS, SETTINGS
 from unsquint.cli.parser import Parser, given
 
 

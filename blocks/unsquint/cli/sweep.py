@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from unsquint.chain.scenario import GROUPS, SETTINGS
+from unsquint.chain.settings import GROUPS, SETTINGS
 from unsquint.cli.parser import Parser, flag, given
 from unsquint.cli.terminal import progress
 from unsquint.settings.errors import InputError

@@ -21,7 +21,7 @@ def progress(label: str) -> Iterator[Callable[[int, int | None], None]]:
         def show(done: int, total: int | None) -> None:
             # The bar's thread starts with the first result, when any process has been forked already.
             if not bar.task_ids:
-                shown.enter_context(bar).add_task(label)
+                shown.enter_context(bar).add_task(label, total=total)
             bar.update(bar.task_ids[0], completed=done, total=total)
 
         yield show

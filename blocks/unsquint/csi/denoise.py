@@ -4,12 +4,12 @@ A plain FFT over the antennas smears a path over the angles that it squints thro
 subcarrier's angles are scaled by f_k / f_c first, as in the ideal dictionary, so that a path is one point.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
 from unsquint.model.frames import Complex, Real
+from unsquint.model.users import Users
 from unsquint.numerics.jit import Array
+from unsquint.numerics.tables import cached_table
 
 _OVERSAMPLING = 1.5  # of the angles, which leaves room for the overlap past endfire
 _OVERLAP = 0.15  # in sines
@@ -19,10 +19,10 @@ _CLEAR_PEAK = 10  # in margins; white noise stays below it
 _LEAST_CELLS = 256  # with fewer, noise cannot be told from channel
 
 
-def denoise(h: Complex, ratios: Real, shared: bool) -> Complex:
+def denoise(h: Complex, ratios: Real, users: Users) -> Complex:
     """h (K, N_R, N_T) with most of its white noise removed; `ratios` holds f_k / f_c, evenly spaced.
 
-    The rows are `shared` if they see the same paths, as one user's antennas do.
+    One user's antennas see the same paths, so their power is pooled.
     """
     from scipy import fft, ndimage
 
@@ -32,12 +32,11 @@ def denoise(h: Complex, ratios: Real, shared: bool) -> Complex:
     transform = _transform(h.shape[2], tuple(ratios))
     spectrum = fft.ifft(transform.analyse(h), axis=0, overwrite_x=True)
     power = np.square(np.abs(spectrum))
-    if shared:
-        power = power.mean(axis=1, keepdims=True)
+    power = users.by_user(power).mean(axis=2)
     widths = _SMOOTHING[0], 0, _SMOOTHING[1] * _OVERSAMPLING
     power = ndimage.gaussian_filter(power, widths, mode=("wrap", "wrap", "reflect"))
     floor = np.float32(variance * h.shape[2] / len(h))
-    margin = floor * np.float32(_MARGIN / np.sqrt(h.shape[1] if shared else 1))
+    margin = floor * np.float32(_MARGIN / np.sqrt(users.antennas))
     if power.max() < floor + _CLEAR_PEAK * margin:
         return h  # a rich channel looks just like noise, and must not be wiped out
     # The noise is estimated and subtracted, so that a clean channel never passes through the transform.
@@ -93,4 +92,4 @@ class _ScaledTransform:
         return np.asarray(fft.ifft(spectrum, overwrite_x=True))
 
 
-_transform = lru_cache(maxsize=2)(_ScaledTransform)
+_transform = cached_table(_ScaledTransform)

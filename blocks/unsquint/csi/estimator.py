@@ -12,6 +12,7 @@ from unsquint.model.frames import Channel, Complex, Real
 from unsquint.numerics.guard import channel_and_energies
 from unsquint.numerics.simd.noise import add_noise
 from unsquint.settings.errors import InputError, warn
+from unsquint.settings.memory import Needs
 from unsquint.settings.parameters import parameter
 from unsquint.settings.units import format_quantity
 from unsquint.stream import Block, Input, Output
@@ -25,6 +26,8 @@ class CsiEstimator(Block):
 
     In order: the channel of `lag` frames ago is sounded on a comb of pilots; pilot noise and the injected
     error are added; the result is quantised, denoised, and interpolated to all subcarriers.
+
+    >>> CsiEstimator(pilot_snr_db=0, denoise=True)
     """
 
     channel = Input(Channel)
@@ -48,6 +51,15 @@ class CsiEstimator(Block):
     def prepare(self) -> None:
         if self.pilot_spacing > self.link.subcarriers:
             raise InputError(f"`pilot_spacing` exceeds `subcarriers` {self.link.subcarriers}; lower it")
+
+    def _memory_needs(self, frames: int | None) -> Needs:
+        link, pilot_count = self.link, self.link.subcarriers // self.pilot_spacing
+        kept = min(self.lag + 1, frames or self.lag + 1) if self.lag else 0
+        return {
+            "`lag`": kept * link.channel_bytes,
+            "`subcarriers`": (self.pilot_spacing > 1) * 40 * link.subcarriers * pilot_count,
+            "`subcarriers` or `tx_antennas`": self.denoise * 16 * link.channel_bytes,
+        }
 
     def start(self) -> None:
         self._recent: deque[tuple[Channel, Complex, Real]] = deque(maxlen=self.lag + 1)
@@ -73,20 +85,26 @@ class CsiEstimator(Block):
         if variance:
             estimate = add_noise(estimate, math.sqrt(variance), int(self.random().integers(2**63)))
         if self.bits:
-            estimate = quantize(estimate, self.bits)
+            exact, estimate = estimate, quantize(estimate, self.bits)
+            variance += float(np.mean(np.square(np.abs(estimate - exact)))) if self.pilot_spacing > 1 else 0
+        noisy = estimate
         if self.denoise:
-            estimate = denoise(estimate, 1 + link.offsets[comb] / link.carrier, shared=not link.multi_user)
+            estimate = denoise(noisy, 1 + link.offsets[comb] / link.carrier, link.receivers)
         if self.pilot_spacing == 1:
             return estimate
         self._check_comb(h)
-        ramp = pilots.timing(h, self.pilot_spacing, link.multi_user)
-        left = pilot_noise * (_LEFT_BY_DENOISING if self.denoise else 1)
+        noise = pilot_noise
+        if (self.error_db is not None or self.bits) and variance and energy.any():
+            # To a whole dB, so that frames share their interpolator.
+            noise = 10 ** (round(10 * math.log10(variance * h.size / energy.sum())) / 10)
+        left = noise * (1 if estimate is noisy else _LEFT_BY_DENOISING)
+        ramp = pilots.timing(h, self.pilot_spacing, link.receivers)
         return pilots.interpolate(estimate, ramp, self.pilot_spacing, left)
 
     def _check_comb(self, h: Complex) -> None:
         if (
             not self._warned
-            and (lost := pilots.comb_error(h, self.pilot_spacing, self.link.multi_user)) > _TOO_SPARSE
+            and (lost := pilots.comb_error(h, self.pilot_spacing, self.link.receivers)) > _TOO_SPARSE
         ):
             self._warned = True
             reach = format_quantity(1 / (self.pilot_spacing * self.link.spacing), "s")

@@ -4,13 +4,13 @@ A comb on every D-th subcarrier tells delays apart within 1 / (D spacing). The i
 linear one for delays spread evenly over most of that, around the channel's own: timing is ideal.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
 from unsquint.model.frames import Complex
+from unsquint.model.users import Users
 from unsquint.numerics.jit import Array
 from unsquint.numerics.phasors import phasors
+from unsquint.numerics.tables import cached_table
 
 _WINDOW = 0.75  # of the delays that the comb tells apart; the rest keeps the band's edges stable
 _LEAST_NOISE = 1e-5
@@ -29,12 +29,12 @@ def probe(h: Complex) -> Complex:
     return h[:, picks % rx, picks * (tx - 1) // picks[-1]]
 
 
-def timing(h: Complex, spacing: int, separately: bool) -> Array:
-    """exp(-j2π k τ), (K, N_R or 1, 1), for the delay τ around which the window holds the most energy."""
-    if separately:
-        return np.concatenate(
-            [timing(row, spacing, False) for row in np.split(h, h.shape[1], axis=1)], axis=1
-        )
+def timing(h: Complex, spacing: int, users: Users) -> Array:
+    """exp(-j2π k τ), (K, users, 1), for each user's delay τ around which the window holds the most energy."""
+    return np.concatenate([_timing(h[:, rows], spacing) for rows in users.rows], axis=1)
+
+
+def _timing(h: Complex, spacing: int) -> Array:
     count = len(h)
     taper = np.hanning(count + 2)[1:-1, None]
     profile = np.square(np.abs(np.fft.ifft(probe(h) * taper, 4 * count, axis=0))).sum(axis=1)
@@ -53,15 +53,15 @@ def interpolate(pilots: Complex, ramp: Array, spacing: int, noise: float) -> Com
     return np.asarray(spread.reshape(len(ramp), *pilots.shape[1:]) * ramp)
 
 
-def comb_error(h: Complex, spacing: int, separately: bool) -> float:
+def comb_error(h: Complex, spacing: int, users: Users) -> float:
     """The share of the channel's energy that interpolation gets wrong with no noise at all."""
     sample = np.ascontiguousarray(h[:, :, :: max(1, h.shape[2] // _PROBED_ANTENNAS)])
-    rebuilt = interpolate(sample[comb(len(h), spacing)], timing(h, spacing, separately), spacing, 1e-3)
+    rebuilt = interpolate(sample[comb(len(h), spacing)], timing(h, spacing, users), spacing, 1e-3)
     energy = np.square(np.abs(sample)).sum()
     return float(np.square(np.abs(rebuilt - sample)).sum() / energy) if energy else 0.0
 
 
-@lru_cache(maxsize=8)
+@cached_table
 def _interpolator(subcarriers: int, spacing: int, noise: float) -> Array:
     everywhere = np.arange(subcarriers)
     pilots = everywhere[comb(subcarriers, spacing)]

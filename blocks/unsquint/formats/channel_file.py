@@ -42,7 +42,7 @@ class ChannelFile(ABC):
         found = self.read(frame, link)
         if isinstance(found, Rays):
             return found
-        return None if found.paths is None else Rays(found.paths)
+        return None if found.paths is None else Rays.from_paths(found.paths)
 
     def close(self) -> None:
         """Releases the file, where it is held open."""

@@ -3,10 +3,12 @@
 import numpy as np
 
 from unsquint.hardware.limits import settable_delays, settable_phases
-from unsquint.model.frames import Complex, Real
+from unsquint.model.frames import Complex, Real, Weights
 from unsquint.model.link import Link
 from unsquint.numerics.jit import Array, brief_kernel, kernel
 from unsquint.numerics.linalg.analog import analog_gram
+from unsquint.numerics.linalg.antenna_last import energies
+from unsquint.numerics.linalg.subcarrier_last import to_stack
 from unsquint.numerics.simd.lanes import LANES, abs2, conj, filled, fma, load, real, store
 from unsquint.settings.errors import InputError
 from unsquint.settings.units import format_quantity
@@ -32,12 +34,25 @@ def check_analog(phases: Complex, delays: Real, link: Link) -> None:
         )
 
 
-def check_power(power: Real, link: Link) -> None:
-    if (k := _first_off(power, float(link.streams**2), 2 * _POWER_TOLERANCE * link.streams**2)) >= 0:
+def check_power(weights: Weights, link: Link, or_less: bool = False) -> None:
+    if weights.phases is None or weights.delays is None:
+        power = energies(weights.baseband.reshape(link.subcarriers, 1, -1))
+    else:
+        power = radiated_power(weights.phases, weights.delays, to_stack(weights.baseband), link)
+    due, counted = float(link.streams**2), np.maximum(power, link.streams) if or_less else power
+    if (k := _first_off(counted, due, 2 * _POWER_TOLERANCE * due)) >= 0:
+        if not np.isfinite(power[k]):
+            raise InputError("the weights hold NaN or infinity; check what made them")
         raise InputError(
-            f"subcarrier {k} is sent at a power of {power[k]:.4g}, but ‖A D‖² must equal the "
-            f"{link.streams} streams; scale the baseband"
+            f"subcarrier {k} is sent at a power of {power[k]:.4g}, but ‖A D‖² must "
+            f"{'not exceed' if or_less else 'equal'} the {link.streams} streams; scale the baseband"
         )
+
+
+def check_weights(weights: Weights, link: Link) -> None:
+    if weights.phases is not None and weights.delays is not None:
+        check_analog(weights.phases, weights.delays, link)
+    check_power(weights, link)
 
 
 def radiated_power(phases: Complex, delays: Real, baseband: Array, link: Link) -> Real:

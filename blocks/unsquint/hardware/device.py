@@ -47,12 +47,12 @@ class Device:
         link, flaws = self.link, self.impairments
         phases = settable_phases(weights.phases, link) * self._shifter_errors * self._alive
         delays, fixed_loss_db = weights.delays, flaws.shifter_loss_db
-        if uses_lines(weights):
+        if weights.architecture == "delay-phase":
             delays, fixed_loss_db = settable_delays(delays, link), fixed_loss_db + flaws.line_loss_db
             lines = 10 ** (-flaws.line_loss_db_per_ns * 1e9 * delays / 20)
             delays = delays + self._delay_errors
             lines = lines * phasors((told.line_carrier - link.line_carrier) * delays, complex)
-            phases *= np.repeat(lines, link.subarray, axis=0)
+            phases *= link.delay_network.at_antennas(lines)
         phases = np.ascontiguousarray(phases, np.complex64)
         # Errors can upset a cancellation between chains and raise the power; the transmitter backs off then.
         power = radiated_power(phases, delays, to_stack(weights.baseband), told)
@@ -61,8 +61,3 @@ class Device:
         return dataclasses.replace(
             weights, phases=phases, delays=delays, baseband=weights.baseband * back_off[:, None, None]
         )
-
-
-def uses_lines(weights: Weights) -> bool:
-    """A design without any delay is built without delay lines, and spared their loss and power."""
-    return weights.delays is not None and bool(weights.delays.any())

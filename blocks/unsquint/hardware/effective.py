@@ -4,12 +4,10 @@ import numpy as np
 
 from unsquint.model.frames import Complex, Real, Weights
 from unsquint.model.link import Link
-from unsquint.numerics.jit import contiguous
 from unsquint.numerics.linalg.analog import through
 from unsquint.numerics.linalg.antenna_last import correlate
 from unsquint.numerics.linalg.subcarrier_last import PLAIN, from_stack, product, to_stack
 from unsquint.numerics.phasors import phasors
-from unsquint.numerics.simd.elementary import delay_phasors
 
 
 def effective_channel(h: Complex, weights: Weights, link: Link) -> Complex:
@@ -23,7 +21,9 @@ def effective_channel(h: Complex, weights: Weights, link: Link) -> Complex:
 
 def beam_pattern(phases: Complex, delays: Real, link: Link, angles: Real) -> Real:
     """Each chain's power gain towards departure angles in degrees, as a share of N_T², (K, angles, N_RF)."""
-    lines = np.repeat(delay_phasors(contiguous(delays, np.float64), link.line_frequencies), link.subarray, 0)
+    lines = link.delay_network.at_antennas(
+        phasors(-np.multiply.outer(delays, link.line_frequencies), complex)
+    )
     turns = np.outer(np.sin(np.radians(angles)), np.arange(link.tx_antennas)) / 2
     ratios = 1 + link.offsets / link.carrier
     steering = phasors(-ratios[0] * turns, complex)

@@ -3,19 +3,17 @@
 import dataclasses
 from typing import Any
 
-import numpy as np
-
-from unsquint.hardware.constraints import check_analog, check_power, radiated_power
-from unsquint.hardware.device import Device, Impairments, uses_lines
+from unsquint.hardware.bound import digital_rate, outages
+from unsquint.hardware.constraints import check_weights
+from unsquint.hardware.device import Device, Impairments
 from unsquint.hardware.effective import effective_channel
-from unsquint.hardware.power import power_draw
+from unsquint.hardware.power import ARCHITECTURES, power_draw
 from unsquint.hardware.presets import PRESETS, preset_values
 from unsquint.model.frames import Channel, EffectiveChannel, Weights
 from unsquint.model.link import Link
+from unsquint.model.loss import InsertionLoss
 from unsquint.numerics.guard import channel_and_gram, checked_weights
-from unsquint.numerics.linalg.antenna_last import energies
-from unsquint.numerics.linalg.modes import find_modes, service_mode
-from unsquint.numerics.linalg.subcarrier_last import to_stack
+from unsquint.settings.memory import Needs
 from unsquint.settings.parameters import parameter
 from unsquint.stream import Block, Input, Output
 
@@ -25,26 +23,47 @@ LIMITS = ("max_delay", "delay_step", "phase_bits", "delay_stage")
 class ArrayEmulator(Block):
     """Builds A_k from the phases and delays that it is sent, and gives G_k = H_k A_k D_k on the true channel.
 
-    It refuses weights that break the link's limits or the power constraint. Limits given here are the
-    device's own, unknown to the precoder: it clips and rounds to them blindly. Loss is never made up.
+    It refuses weights that break the link's limits or the power constraint. A preset's limits and the
+    insertion loss are told to its precoder. Limits given here are the device's own, unknown to the precoder:
+    it clips and rounds to them blindly. The transmitter does not raise its power to offset insertion loss.
+
+    >>> ArrayEmulator("coarse-508ps+shifter-5bit", dead_elements=4)
     """
+
+    _adapts_branch = True
 
     channel = Input(Channel)
     weights = Input(Weights)
     effective = Output(EffectiveChannel)
 
     hardware: str | None = parameter(None, doc=f"presets, joined by +: {', '.join(PRESETS)}")
-    delay_error: float | None = parameter(None, unit="s", minimum=0, maximum=1e-6, doc="RMS, of each line")
-    phase_error: float | None = parameter(None, unit="deg", minimum=0, doc="RMS, of each shifter")
-    gain_error_db: float | None = parameter(
-        None, unit="dB", minimum=0, maximum=20, doc="RMS, of each shifter"
+    delay_error: float | None = parameter(
+        None, unit="s", minimum=0, maximum=1e-6, doc="RMS error of each delay line"
     )
-    line_loss_db: float | None = parameter(None, unit="dB", minimum=0, doc="of a delay line at zero delay")
-    line_loss_db_per_ns: float | None = parameter(None, unit="dB/ns", minimum=0, doc="its growth with delay")
-    shifter_loss_db: float | None = parameter(None, unit="dB", minimum=0, doc="of a phase shifter")
+    phase_error: float | None = parameter(None, unit="deg", minimum=0, doc="RMS phase error of each shifter")
+    gain_error_db: float | None = parameter(
+        None, unit="dB", minimum=0, maximum=20, doc="RMS gain error of each shifter"
+    )
+    line_loss_db: float | None = parameter(
+        None, unit="dB", minimum=0, doc="loss of a delay line at zero delay"
+    )
+    line_loss_db_per_ns: float | None = parameter(
+        None, unit="dB/ns", minimum=0, doc="growth of that loss with the delay"
+    )
+    shifter_loss_db: float | None = parameter(None, unit="dB", minimum=0, doc="loss of a phase shifter")
     dead_elements: int | None = parameter(None, minimum=0, doc="antennas that radiate nothing")
-    shifter_power: float | None = parameter(None, unit="W", minimum=0, doc="of one; up to 20 mW, by its bits")
-    line_power: float | None = parameter(None, unit="W", minimum=0, doc="of one; up to 100 mW, by its bits")
+    shifter_power: float | None = parameter(
+        None,
+        unit="W",
+        minimum=0,
+        doc="power of one phase shifter (default: up to 20 mW, growing with its bits)",
+    )
+    line_power: float | None = parameter(
+        None,
+        unit="W",
+        minimum=0,
+        doc="power of one delay line (default: up to 100 mW, growing with its bits)",
+    )
     max_delay: float | None = parameter(None, unit="s", minimum=0, doc="the true range, if not the link's")
     delay_step: float | None = parameter(None, unit="s", minimum=1e-16, doc="the true step, likewise")
     phase_bits: int | None = parameter(None, minimum=1, maximum=16, doc="the true resolution, likewise")
@@ -57,43 +76,30 @@ class ArrayEmulator(Block):
 
     def adapt(self, link: Link) -> Link:
         preset = preset_values(self.hardware)
-        return link.replace(
-            **{name: preset[name] for name in LIMITS if name in preset and name not in link.given}
-        )
+        limits = {name: preset[name] for name in LIMITS if name in preset and name not in link.given}
+        return link.replace(**limits, loss=InsertionLoss(**self._figures(*_names(InsertionLoss))))
 
     def prepare(self) -> None:
         true = self.link.replace(
             **{name: getattr(self, name) for name in LIMITS if getattr(self, name) is not None}
         )
-        flaws = Impairments(**self._figures(*(field.name for field in dataclasses.fields(Impairments))))
-        self._device = (
-            None if (true, flaws) == (self.link, Impairments()) else Device(true, flaws, self.random(0))
-        )
+        flaws = Impairments(**self._figures(*_names(Impairments)))
+        ideal = (true, flaws) == (self.link, Impairments())
+        self._device = None if ideal else Device(true, flaws, self.random(0))
         powers = self._figures("shifter_power", "line_power")
-        self._power = {
-            kind: power_draw(true, kind, **powers) for kind in ("digital", "phase-only", "delay-phase")
-        }
+        self._power = {kind: power_draw(true, kind, **powers) for kind in ARCHITECTURES}
 
     def work(self, channel: Channel, weights: Weights) -> EffectiveChannel:
         link, (h, gram) = self.link, channel_and_gram(channel.h, self.link)
-        weights = checked_weights(weights, link)
-        if weights.phases is None or weights.delays is None:
-            kind = "digital"
-            check_power(energies(weights.baseband.reshape(link.subcarriers, 1, -1)), link)
-        else:
-            kind = "delay-phase" if uses_lines(weights) else "phase-only"
-            check_analog(weights.phases, weights.delays, link)
-            check_power(
-                radiated_power(weights.phases, weights.delays, to_stack(weights.baseband), link), link
-            )
-        if self._device is not None:
-            weights = self._device.realise(weights, link)
-        reached = gram.diagonal().any(axis=0)
-        outages = int(np.count_nonzero(~reached) if link.multi_user else not reached.any())
-        g = effective_channel(h, weights, link)
+        check_weights(sent := checked_weights(weights, link), link)
+        realised = sent if self._device is None else self._device.realise(sent, link)
+        g, power = effective_channel(h, realised, link), self._power[sent.architecture]
         return EffectiveChannel(
-            g, find_modes(gram, service_mode(link))[-1], weights, channel.paths, self._power[kind], outages
+            g, digital_rate(gram, link), realised, channel.paths, power, outages(gram, link)
         )
+
+    def _memory_needs(self, frames: int | None) -> Needs:
+        return {"`subcarriers` or `tx_antennas`": 4 * self.link.channel_bytes}  # with what waits at its ports
 
     def _figures(self, *names: str) -> dict[str, Any]:
         """A parameter that is given overrides its preset."""
@@ -102,3 +108,7 @@ class ArrayEmulator(Block):
             name: preset.get(name) if getattr(self, name) is None else getattr(self, name) for name in names
         }
         return {name: value for name, value in values.items() if value is not None}
+
+
+def _names(kind: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind)]

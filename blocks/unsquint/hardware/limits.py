@@ -16,6 +16,11 @@ def limits(link: Link) -> Limits:
     return link.max_delay, link.delay_step or 0.0, link.delay_levels, link.phase_bits or 0, link.line_carrier
 
 
+def aperture(link: Link) -> float:
+    """The seconds that a wave takes along the whole array, and so the range that any direction needs."""
+    return (link.tx_antennas - 1) / (2 * link.carrier)
+
+
 def settable_delays(delays: Real, link: Link) -> Real:
     nearest: Real = nearest_delays(delays, limits(link))
     return nearest

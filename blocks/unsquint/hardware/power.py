@@ -4,6 +4,7 @@ import math
 
 from unsquint.model.link import Link
 
+ARCHITECTURES = ("digital", "phase-only", "delay-phase")
 # In W, as papers on delay-phase precoding commonly assume.
 BASEBAND, RF_CHAIN, SHIFTER, LINE = 0.3, 0.2, 0.02, 0.1
 _FULL_SHIFTER_BITS, _FULL_LINE_BITS = 8, 10
@@ -24,8 +25,9 @@ def power_draw(
         shifter_power = SHIFTER * _share(link.phase_bits, _FULL_SHIFTER_BITS)
     if line_power is None:
         line_power = LINE * _share(math.log2(link.delay_levels) if link.delay_step else None, _FULL_LINE_BITS)
-    chain = RF_CHAIN + link.tx_antennas * shifter_power + (kind == "delay-phase") * link.ttds * line_power
-    return radiated + BASEBAND + link.rf_chains * chain
+    network = link.delay_network
+    analog = network.shifter_count * shifter_power + (kind == "delay-phase") * network.line_count * line_power
+    return radiated + BASEBAND + link.rf_chains * RF_CHAIN + analog
 
 
 def _share(bits: float | None, full: int) -> float:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from unsquint.hardware.constraints import check_power
 from unsquint.hardware.effective import effective_channel
 from unsquint.model.frames import Complex, Real, Weights
 from unsquint.model.link import Link
@@ -17,14 +18,17 @@ def rate(h: ArrayLike, weights: Weights, link: Link) -> float:
     """bit/s/Hz of `weights` on the channel h (subcarriers, rx, tx), averaged over subcarriers.
 
     One user gets log2 det(I + SNR/N_s G Gᴴ), with G = H A D. Several get the sum of log2(1 + SINR).
+    Weights that send more than the power of ‖A D‖² = N_s are refused.
     """
-    g = effective_channel(checked_channel(h, link), checked_weights(weights, link), link)
+    channel, weights = checked_channel(h, link), checked_weights(weights, link)
+    check_power(weights, link, or_less=True)
+    g = effective_channel(channel, weights, link)
     return float(rates(g, link).sum() / link.subcarriers)
 
 
 def rates(g: Complex, link: Link) -> Real:
     """bit/s/Hz on each subcarrier for each user, (K, users), from G (K, N_R, N_s)."""
-    if link.multi_user:
+    if link.receivers.interfere:
         power = link.stream_snr * np.square(np.abs(g), dtype=np.float64)
         interference = (power * (1 - np.eye(link.users))).sum(axis=2)
         nats = np.log1p(power.diagonal(axis1=1, axis2=2) / (1 + interference))

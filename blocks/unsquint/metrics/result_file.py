@@ -16,6 +16,7 @@ from unsquint.settings.errors import RunError
 
 FORMAT = 1
 COLUMNS = ("frame", "precoder", "rate", "digital_rate", "nmse_db", "mse", "iterations", "design_ms", "atoms")
+_SHOWN_OTHERWISE = ("nmse", "mse_trace", "feedback_bits", "outages", "power")
 
 
 class ResultFile:
@@ -60,7 +61,7 @@ class ResultFile:
                     )
                 self._file = io.FileIO(self._path, "w" if self._overwrite else "x")
                 users = range(len(results[0].user_rates)) if len(results[0].user_rates) > 1 else ()
-                table.writerow([*COLUMNS, *(f"rate_user_{user}" for user in users)])
+                table.writerow([*COLUMNS, *(f"rate_user_{user}" for user in users), *_later(results[0])])
             table.writerows(map(_row, results))
             whole, unwritten = self._file.tell(), text.getvalue().encode()
             while unwritten:
@@ -79,4 +80,10 @@ def _row(result: FrameResult) -> list[Any]:
     nmse_db = round(10 * math.log10(result.nmse), 4) if result.nmse else None
     row = [result.frame, as_text(result.precoder), result.rate, result.digital_rate, nmse_db, result.mse]
     row += [len(result.mse_trace) or None, round(result.design_ms, 4), " ".join(map(str, result.atoms))]
-    return row + (result.user_rates if len(result.user_rates) > 1 else [])
+    row += result.user_rates if len(result.user_rates) > 1 else []
+    return row + [result.values[name] for name in _later(result)]
+
+
+def _later(result: FrameResult) -> list[str]:
+    """The metrics that follow the released columns."""
+    return [name for name in result.values if name not in (*COLUMNS, *_SHOWN_OTHERWISE)]

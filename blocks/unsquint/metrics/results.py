@@ -1,14 +1,19 @@
 """What one frame gave, and what a run of them adds up to."""
 
 import math
+from array import array
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from unsquint.metrics.metric import in_order, metrics
 from unsquint.model.frames import Real
 from unsquint.model.link import Link
+
+_STEADY_FRAMES = 16  # fewer could all have waited in one queue
 
 
 @dataclass(frozen=True)
@@ -19,20 +24,21 @@ class FrameResult:
     digital_rate: float
     subcarrier_rates: Real
     user_rates: list[float]
-    outages: int
-    nmse: float
-    mse: float | None
-    atoms: list[int]
-    mse_trace: list[float]
-    feedback_bits: int | None
-    design_ms: float
-    power: float
-    arrival: float
+    values: dict[str, Any]
+    """Each metric's, by name. They are attributes too."""
+    arrival: float = 0.0
     """On the sink's monotonic clock."""
-    latency: float
+    latency: float = 0.0
     """Seconds since the source began the frame."""
-    late: bool | None
+    late: bool | None = None
     """None if the source is not paced."""
+    architecture: str = ""
+    """As in `Weights`."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in vars(self).get("values", ()):
+            raise AttributeError(f"a frame's result has no {name!r}")
+        return self.values[name]
 
 
 def half_interval(values: Sequence[float]) -> float:
@@ -50,49 +56,56 @@ def _mean(values: Sequence[float]) -> float:
 
 @dataclass(repr=False)
 class RateResult:
-    """One precoder's results. Rates are in bit/s/Hz, and the lists have an entry a frame."""
+    """One precoder's results. Rates are in bit/s/Hz, and the lists have an entry a frame.
+
+    Each summary of the catalogue, such as `power` or `nmse_db`, is an attribute too.
+    """
 
     link: Link
     precoder: str = ""
     rates: list[float] = field(default_factory=list)
     digital_rates: list[float] = field(default_factory=list)
-    atoms: list[list[int]] = field(default_factory=list)
-    mse_traces: list[list[float]] = field(default_factory=list)
-    """Of `am`: the MSE after each iteration."""
-    outages: int = 0
-    """Receivers with no path, over all frames."""
     late_frames: int = 0
     """Frames that took longer than the source's pacing interval to arrive."""
-    feedback_bits: int | None = None
-    power: float = 0.0
-    """W"""
+    architecture: str = ""
+    """As in `Weights`; "delay-phase" once any frame has used the lines."""
 
     def __post_init__(self) -> None:
-        self._design_ms: list[float] = []
+        self.per_frame: defaultdict[str, list[Any]] = defaultdict(list)
         self._latencies: list[float] = []
-        self._mses: list[float] = []
+        self._arrivals = array("d")
         self._subcarrier_sum, self._user_sum = np.zeros(self.link.subcarriers), np.zeros(self.link.users)
-        self._nmse_sum, self._arrivals, self._paced = 0.0, [0.0, 0.0], False
+        self._paced = False
 
     def add(self, result: FrameResult) -> None:
-        self._arrivals = [self._arrivals[0] if self.rates else result.arrival, result.arrival]
-        self.precoder, self.feedback_bits = result.precoder, result.feedback_bits
-        self.power = max(self.power, result.power)
+        self.precoder = result.precoder
+        if self.architecture != "delay-phase":
+            self.architecture = result.architecture
         self.rates.append(result.rate)
         self.digital_rates.append(result.digital_rate)
-        self.atoms.append(result.atoms)
-        self._design_ms.append(result.design_ms)
-        if result.mse_trace:
-            self.mse_traces.append(result.mse_trace)
-        if result.mse is not None:
-            self._mses.append(result.mse)
+        for name, value in result.values.items():
+            self.per_frame[name].append(value)
+        self._arrivals.append(result.arrival)
         self._latencies.append(result.latency)
         self._paced |= result.late is not None
-        self.outages += result.outages
         self.late_frames += bool(result.late)
-        self._nmse_sum += result.nmse
         self._subcarrier_sum += result.subcarrier_rates
         self._user_sum += result.user_rates
+
+    def known(self, name: str) -> list[Any]:
+        """A metric's values on the frames to which it applies."""
+        return [value for value in self.per_frame[name] if value is not None]
+
+    def mean(self, name: str) -> float | None:
+        return _mean(values) if (values := self.known(name)) else None
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in metrics().summaries:
+            raise AttributeError(f"a result has no {name!r}")
+        return metrics().summaries[name].of(self)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *metrics().summaries]
 
     @property
     def frames(self) -> int:
@@ -125,28 +138,6 @@ class RateResult:
         return self._user_sum / max(1, self.frames)
 
     @property
-    def nmse_db(self) -> float | None:
-        """Of the CSI that reached the precoder; None if it was perfect."""
-        return 10 * math.log10(self._nmse_sum / self.frames) if self._nmse_sum else None
-
-    @property
-    def mse(self) -> float | None:
-        return _mean(self._mses) if self._mses else None
-
-    @property
-    def iterations(self) -> float | None:
-        return _mean([len(trace) for trace in self.mse_traces]) if self.mse_traces else None
-
-    @property
-    def design_ms(self) -> float:
-        """The median processor time of a design."""
-        return float(np.median(self._design_ms)) if self.frames else 0.0
-
-    @property
-    def bits_per_joule(self) -> float:
-        return self.rate * self.link.bandwidth / self.power if self.power else 0.0
-
-    @property
     def latency_ms(self) -> dict[str, float] | None:
         """From source to sink. Unless the source is paced, most of it is spent in queues."""
         if not self._latencies:
@@ -156,12 +147,16 @@ class RateResult:
 
     def as_dict(self) -> dict[str, Any]:
         """Plain values, as `unsquint run --json` prints them."""
-        values = {name: getattr(self, name) for name in _REPORTED}
+        values = {name: getattr(self, name) for name in in_order(metrics().summaries, _REPORTED)}
+        if not self.frames:  # a mean of nothing is not 0
+            values |= {name: None for name, value in values.items() if isinstance(value, float | np.ndarray)}
         return {
             name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in values.items()
         }
 
     def __repr__(self) -> str:
+        if not self.frames:
+            return f"{self.precoder or 'rate'}: no frame has arrived"
         interval = f" ± {self.ci95:.2f}" if self.frames > 1 else ""
         notes = [f"{self.share:.1%} of digital", f"{self.frames} frame{'s' * (self.frames != 1)}"]
         if self.nmse_db is not None:
@@ -183,7 +178,17 @@ _REPORTED = (
 
 
 def frames_per_second(results: Sequence[RateResult]) -> float:
-    """From the first frame's arrival to the last one's; a frame has arrived once every sink has it."""
-    first, last = (max(result._arrivals[end] for result in results) for end in (0, 1))
+    """A pace that the run could keep; a frame has arrived once every sink has it.
+
+    Frames pile up while a later block loads its kernels, and then arrive in a burst. So only those count
+    that the source began after the first had arrived. A run with too few of them is timed from its start.
+    """
     frames = min(result.frames for result in results)
-    return (frames - 1) / (last - first) if frames > 1 and last > first else 0.0
+    if frames < 2:
+        return 0.0
+    arrivals = np.max([result._arrivals[:frames] for result in results], axis=0)
+    begun = np.subtract(results[0]._arrivals[:frames], results[0]._latencies[:frames])
+    steady = arrivals[begun > arrivals[0]]
+    if len(steady) < _STEADY_FRAMES:
+        steady = np.append(min(begun[0], arrivals[0]), arrivals)
+    return float((len(steady) - 1) / (steady[-1] - steady[0])) if steady[-1] > steady[0] else 0.0

@@ -2,6 +2,7 @@
 
 import time
 
+from unsquint.metrics.metric import metrics
 from unsquint.metrics.rate import rates
 from unsquint.metrics.result_file import ResultFile
 from unsquint.metrics.results import FrameResult, RateResult
@@ -24,27 +25,22 @@ class RateSink(Block):
         self._file = None if self.out is None else ResultFile(self.out, settings, overwrite=self.overwrite)
 
     def work(self, effective: EffectiveChannel) -> FrameResult:
-        effective.check(self.link)
-        each, weights = rates(effective.g, self.link), effective.weights
+        link = self.link
+        effective.check(link)
+        each = rates(effective.g, link)
         user_rates = (each.sum(axis=0) / len(each)).tolist()
         return FrameResult(
             frame=self.frame,
-            precoder=weights.precoder,
+            precoder=effective.weights.precoder,
             rate=sum(user_rates),
             digital_rate=effective.digital_rate,
             subcarrier_rates=each.sum(axis=1),
             user_rates=user_rates,
-            outages=effective.outages,
-            nmse=weights.nmse,
-            mse=weights.mse,
-            atoms=[] if weights.atoms is None else weights.atoms.tolist(),
-            mse_trace=[] if weights.mse_trace is None else weights.mse_trace.tolist(),
-            feedback_bits=weights.feedback_bits,
-            design_ms=weights.design_ms,
-            power=effective.power,
+            values={name: measure(effective, link) for name, measure in metrics().measures.items()},
             arrival=time.monotonic(),
             latency=self.age,
             late=None if self.period is None else self.age > self.period,
+            architecture=effective.weights.architecture,
         )
 
     def gauges(self) -> dict[str, float]:

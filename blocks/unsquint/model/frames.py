@@ -25,7 +25,7 @@ class Channel:
     h: Complex
     """(K, N_R, N_T)"""
     paths: Real | None = None
-    """(6, paths): the table of the `Rays` behind a true channel, where it has one."""
+    """(6, paths): the first rows of the `Rays` behind a true channel, where it has any."""
     mean_sines: Real | None = None
     """(users, clusters): sines of the clusters' mean departure angles, where they are known."""
     nmse: float = 0.0
@@ -68,6 +68,13 @@ class Weights:
     nmse: float = 0.0
     """Of the estimate on which the design was made."""
     design_ms: float = 0.0
+
+    @property
+    def architecture(self) -> str:
+        """A design without any delay is built without delay lines, and spared their loss and power."""
+        if self.delays is None:
+            return "digital"
+        return "delay-phase" if self.delays.any() else "phase-only"
 
     def check(self, link: Link) -> None:
         chains = link.tx_antennas

@@ -2,28 +2,65 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from functools import cached_property, wraps
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from unsquint.model.geometry import Geometry
+from unsquint.model.loss import InsertionLoss
+from unsquint.model.network import Network
+from unsquint.model.users import Users
 from unsquint.settings.errors import InputError
-from unsquint.settings.parameters import convert_parameters, parameter, parameter_values
+from unsquint.settings.parameters import INTERNAL, convert_parameters, parameter, parameter_values, parameters
 from unsquint.settings.units import format_quantity
 
 MAX_CHANNEL_ENTRIES = 2**27  # one frame of 1 GiB
 _THERMAL_NOISE_DBM_PER_HZ = -174.0
+RELEASED_FIELDS = (
+    *("tx_antennas", "rx_antennas", "users", "rf_chains", "streams", "ttds", "subcarriers", "carrier"),
+    *("bandwidth", "snr_db", "tx_power_dbm", "noise_figure_db", "max_delay", "delay_step", "phase_bits"),
+    "delay_stage",
+)
+"""Those that every peer knows."""
+_L = TypeVar("_L")
 
 
+def _following_again(link: type[_L]) -> type[_L]:
+    """Makes `dataclasses.replace` act as `Link.replace`.
+
+    It passes its changes, and then every other field in order, so what follows `given` is only a copy.
+    """
+    plain = link.__init__
+
+    @wraps(plain)
+    def initialise(self: Any, **values: Any) -> None:
+        if "given" in values:
+            names, given = list(values), values.pop("given")
+            changed, before = names[: names.index("given")], link(**given)
+            kept = {n: v for n, v in values.items() if n in changed or v != getattr(before, n, None)}
+            values = given | kept
+        plain(self, **values)
+
+    link.__init__ = initialise  # type: ignore[method-assign]
+    return link
+
+
+@_following_again
 @dataclass(frozen=True, kw_only=True)
 class Link:
     """Array sizes, band, SNR and the hardware's limits. The defaults are those of Gao et al.
 
     Subcarrier k lies at f_k = carrier + (k - (K-1)/2) bandwidth / K. A field that is left out
-    follows the others, or a channel file: `Link(rx_antennas=2)` has two streams.
+    follows the others, or a channel file: `Link(rx_antennas=2)` has two streams. A link never changes;
+    `link.replace(snr_db=0)` gives another.
     """
 
+    given: dict[str, Any] = field(default_factory=dict, repr=False, compare=False, metadata=INTERNAL)
+    """The fields that were not left out. It must stay the first: see `_following_again`."""
+    loss: InsertionLoss = field(default=InsertionLoss(), repr=False, metadata=INTERNAL)
+    """What the `ArrayEmulator` has told its precoder."""
     tx_antennas: int = parameter(None, minimum=1, maximum=65536, doc="N_T; 256 unless a file says otherwise")
     rx_antennas: int = parameter(None, minimum=1, maximum=1024, doc="N_R; 4 unless a file says otherwise")
     users: int = parameter(
@@ -60,7 +97,6 @@ class Link:
         choices=("rf", "baseband"),
         doc="of the delay lines: rf, or baseband to spare the carrier",
     )
-    given: dict[str, Any] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         convert_parameters(self)
@@ -72,7 +108,30 @@ class Link:
 
     def replace(self, **changes: Any) -> "Link":
         """A copy with some fields changed; those that were left out follow again."""
-        return Link(**(self.given | changes))
+        values: dict[str, Any] = self.given | {"loss": self.loss} | changes
+        return Link(**values)
+
+    def novel_settings(self) -> list[str]:
+        """The fields in use that the first release did not have. A peer that lacks one would be misled."""
+        later = (each for name, each in parameters(type(self)).items() if name not in RELEASED_FIELDS)
+        return [each.name for each in later if getattr(self, each.name) != each.default]
+
+    @cached_property
+    def tx_geometry(self) -> Geometry:
+        return Geometry.line(self.tx_antennas, self.carrier)
+
+    @cached_property
+    def rx_geometry(self) -> Geometry:
+        """Of each user."""
+        return Geometry.line(self.receivers.antennas, self.carrier)
+
+    @cached_property
+    def delay_network(self) -> Network:
+        return Network(self.tx_antennas, self.rf_chains, self.ttds)
+
+    @cached_property
+    def receivers(self) -> Users:
+        return Users(self.users, self.rx_antennas // self.users, self.streams // self.users)
 
     @property
     def multi_user(self) -> bool:
@@ -81,11 +140,15 @@ class Link:
     @property
     def subarray(self) -> int:
         """Antennas behind one delay line, M."""
-        return self.tx_antennas // self.ttds
+        return self.delay_network.subarray
 
     @property
     def channel_shape(self) -> tuple[int, int, int]:
         return self.subcarriers, self.rx_antennas, self.tx_antennas
+
+    @property
+    def channel_bytes(self) -> int:
+        return 8 * math.prod(self.channel_shape)
 
     @property
     def spacing(self) -> float:
@@ -95,7 +158,7 @@ class Link:
     @cached_property
     def offsets(self) -> NDArray[np.float64]:
         """f_k - carrier in Hz, shape (K,)."""
-        return (np.arange(self.subcarriers) - (self.subcarriers - 1) / 2) * self.spacing
+        return _read_only((np.arange(self.subcarriers) - (self.subcarriers - 1) / 2) * self.spacing)
 
     @property
     def line_carrier(self) -> float:
@@ -105,7 +168,7 @@ class Link:
     @cached_property
     def line_frequencies(self) -> NDArray[np.float64]:
         """Those of all subcarriers, shape (K,)."""
-        return self.line_carrier + self.offsets
+        return _read_only(self.line_carrier + self.offsets)
 
     @property
     def delay_levels(self) -> int:
@@ -156,6 +219,12 @@ class Link:
                 f"`delay_step` {format_quantity(self.delay_step, 's')} exceeds `max_delay` "
                 f"{format_quantity(self.max_delay, 's')}; use a finer step or a longer range"
             )
+
+
+def _read_only(array: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Every block of a run shares it."""
+    array.flags.writeable = False
+    return array
 
 
 def _completed(given: dict[str, Any]) -> dict[str, Any]:

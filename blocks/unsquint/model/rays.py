@@ -1,63 +1,107 @@
-"""A channel as a sum of plane waves."""
+"""A channel as a sum of rays."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+# Kernels compile these in.
+GAIN_RE, GAIN_IM, DELAY, TX_Y, RX_Y, USER, TX_X, RX_X, TX_Z, RX_Z, TX_RANGE, RX_RANGE = range(ROWS := 12)
+PATH_ROWS = 6
+_TX, _RX = [TX_X, TX_Y, TX_Z], [RX_X, RX_Y, RX_Z]
+
+Real = NDArray[np.float64]
+
 
 @dataclass(frozen=True)
 class Rays:
-    """One realization, a path to a column of `table`, which has shape (6, paths).
+    """One realization, with a ray in each column of `table`.
 
-    H[k, r, t] = Σ gain exp(-j2π f_k delay) exp(-jπ (f_k/f_c) (r rx_sine + t tx_sine))
+    H[k, r, t] = Σ gain exp(-j2π f_k (delay + lag_rx[r] + lag_tx[t]))
 
-    The gain excludes the carrier term, and a sine is sin(azimuth) sin(zenith). With several
-    users, row u of H holds only the paths of user u, at r = 0.
+    The gain excludes the carrier term, and each array's `Geometry` gives the lags. A direction is a unit
+    vector that points away from its array. A range is the distance in metres to the centre of the ray's
+    wavefront, or NaN where that is not known. A user's rows of H hold only that user's rays.
     """
 
-    table: NDArray[np.float64]
+    table: Real
 
     @classmethod
     def of(
-        cls, gain: ArrayLike, delay: ArrayLike, tx_sine: ArrayLike, rx_sine: ArrayLike, user: ArrayLike = 0
+        cls,
+        gain: ArrayLike,
+        delay: ArrayLike,
+        departure: ArrayLike,
+        arrival: ArrayLike,
+        user: ArrayLike = 0,
+        ranges: tuple[ArrayLike, ArrayLike] = (np.nan, np.nan),
     ) -> "Rays":
-        """Delays are in seconds, and users count from 0."""
+        """Delays are in seconds, directions are (3, rays), and users count from 0."""
         gains = np.ravel(gain)
-        table = np.empty((6, len(gains)))
-        for row, values in enumerate((gains.real, gains.imag, delay, tx_sine, rx_sine, user)):
-            table[row] = np.ravel(values)
+        table = np.empty((ROWS, len(gains)))
+        table[GAIN_RE], table[GAIN_IM], table[DELAY], table[USER] = gains.real, gains.imag, delay, user
+        table[_TX], table[_RX] = np.reshape(departure, (3, -1)), np.reshape(arrival, (3, -1))
+        table[TX_RANGE], table[RX_RANGE] = ranges
+        return cls(table)
+
+    @classmethod
+    def from_paths(cls, paths: Real) -> "Rays":
+        """From the table of a `Channel`, which tells a direction only as a line array sees it."""
+        departure, arrival = horizontal(paths[TX_Y]), horizontal(paths[RX_Y])
+        return cls.of(paths[GAIN_RE] + 1j * paths[GAIN_IM], paths[DELAY], departure, arrival, paths[USER])
+
+    @classmethod
+    def joined(cls, parts: "list[Rays]") -> "Rays":
+        """The rays of one user after another."""
+        table = np.concatenate([part.table for part in parts], axis=1)
+        table[USER] = np.repeat(np.arange(len(parts)), list(map(len, parts)))
         return cls(table)
 
     def __len__(self) -> int:
         return int(self.table.shape[1])
 
     @property
+    def paths(self) -> Real:
+        """The table as a `Channel` carries it."""
+        return self.table[:PATH_ROWS]
+
+    @property
     def gain(self) -> NDArray[np.complex128]:
-        return np.asarray(self.table[0] + 1j * self.table[1])
+        return np.asarray(self.table[GAIN_RE] + 1j * self.table[GAIN_IM])
 
     @property
-    def delay(self) -> NDArray[np.float64]:
-        return self.table[2, :]
+    def delay(self) -> Real:
+        return self.table[DELAY, :]
 
     @property
-    def tx_sine(self) -> NDArray[np.float64]:
-        return self.table[3, :]
+    def departure(self) -> Real:
+        return self.table[_TX]
 
     @property
-    def rx_sine(self) -> NDArray[np.float64]:
-        return self.table[4, :]
+    def arrival(self) -> Real:
+        return self.table[_RX]
 
     @property
-    def user(self) -> NDArray[np.float64]:
-        return self.table[5, :]
+    def tx_sine(self) -> Real:
+        """sin(azimuth) sin(zenith), which is all that a line array sees of a plane wave."""
+        return self.table[TX_Y, :]
+
+    @property
+    def rx_sine(self) -> Real:
+        return self.table[RX_Y, :]
+
+    @property
+    def user(self) -> Real:
+        return self.table[USER, :]
 
     def of_user(self, user: int) -> "Rays":
         return Rays(np.ascontiguousarray(self.table[:, self.user == user]))
 
     def scaled(self, factor: ArrayLike) -> "Rays":
-        """The same paths with their gains multiplied by `factor`, one value or one a path."""
-        return Rays.of(self.gain * np.asarray(factor), self.delay, self.tx_sine, self.rx_sine, self.user)
+        """The same rays with their gains multiplied by `factor`, one value or one a ray."""
+        table, gain = self.table.copy(), self.gain * np.asarray(factor)
+        table[GAIN_RE], table[GAIN_IM] = gain.real, gain.imag
+        return Rays(table)
 
     def delay_spread(self) -> float:
         """The power-weighted standard deviation of the delays, in seconds."""
@@ -66,3 +110,16 @@ class Rays:
             return 0.0
         mean = np.average(self.delay, weights=power)
         return float(np.sqrt(np.average((self.delay - mean) ** 2, weights=power)))
+
+
+def direction(azimuth: ArrayLike, zenith: ArrayLike = np.pi / 2) -> Real:
+    """Unit vectors (3, ...) from angles in radians. Azimuth turns from +x to +y, and zenith falls from +z."""
+    azimuths, zeniths = np.broadcast_arrays(np.asarray(azimuth, float), np.asarray(zenith, float))
+    level = np.sin(zeniths)
+    return np.array([np.cos(azimuths) * level, np.sin(azimuths) * level, np.cos(zeniths)])
+
+
+def horizontal(sine: ArrayLike) -> Real:
+    """The horizontal unit vectors in front of an array that have these sines of azimuth."""
+    y = np.asarray(sine, float)
+    return np.array([np.sqrt(np.maximum(1 - y * y, 0)), y, np.zeros_like(y)])

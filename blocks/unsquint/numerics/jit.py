@@ -1,13 +1,7 @@
-"""How every kernel is compiled and cached."""
+"""How every kernel is compiled."""
 
-import hashlib
 import logging
-import os
-import re
-import tempfile
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -15,8 +9,10 @@ import numpy as np
 from numba.core import event
 from numpy.typing import DTypeLike, NDArray
 
+from unsquint.numerics.cache import KernelCache, cache_folder
+from unsquint.numerics.tables import setup_clock
+
 Array = NDArray[Any]
-_OF_KERNELS = re.compile(rb"\n@(?:kernel|brief_kernel|inlined|register_model)")
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -51,35 +47,12 @@ class _Unlocked:
         self.__array_interface__ = interface | {"data": (interface["data"][0], False)}
 
 
+# Kernels compile with these options, so this file is part of every cached kernel's name.
 def _compiled(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
-    folder, usual = _cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or usual
-    try:
-        jit = numba.njit(cache=bool(folder), error_model="numpy", no_cfunc_wrapper=True, **options)
-        compiled: Callable[..., Any] = jit(function)
-    finally:
-        numba.config.CACHE_DIR = usual
+    compiled: Callable[..., Any] = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    if cache_folder() and function.__module__.startswith("unsquint."):
+        vars(compiled)["_cache"] = KernelCache(function)
     return compiled
-
-
-@cache
-def _cache_folder() -> str:
-    """A writable folder outside the install, or "" if there is none.
-
-    Numba notices a change to a kernel's own file only, not to those that it calls. So the folder is named
-    after all the source that kernels are made of.
-    """
-    sources = (file.read_bytes() for file in sorted(Path(__file__).parents[1].rglob("*.py")))
-    digest = hashlib.sha256(b"".join(filter(_OF_KERNELS.search, sources))).hexdigest()[:12]
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
-    for root in filter(None, (numba.config.CACHE_DIR, Path(home, "unsquint"))):
-        try:
-            Path(root, digest).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=Path(root, digest)).close()
-        except OSError:
-            continue
-        return str(Path(root, digest))
-    return ""
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
@@ -90,11 +63,22 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     def on_start(self, compilation: Any) -> None:
         if not self.said and compilation.data["dispatcher"].py_func.__module__.startswith("unsquint."):
             self.said = True
-            later = "later runs reuse them" if _cache_folder() else "set NUMBA_CACHE_DIR to keep them"
+            later = "later runs reuse them" if cache_folder() else "set NUMBA_CACHE_DIR to keep them"
             logging.getLogger("unsquint").warning("compiling kernels for this processor; %s", later)
 
     def on_end(self, compilation: Any) -> None:
         pass
 
 
+class _CompileClock(event.Listener):  # type: ignore[misc]
+    """Counts the loading and compiling of kernels as setting up."""
+
+    def on_start(self, _: Any) -> None:
+        setup_clock.start()
+
+    def on_end(self, _: Any) -> None:
+        setup_clock.stop()
+
+
 event.register("numba:compile", _CompileNotice())
+event.register("numba:compiler_lock", _CompileClock())

@@ -29,11 +29,31 @@ class AnalogDesign:
     feedback_bits: int
     atoms: Indexes | None = None
     mse_trace: Real | None = None
+    weighs_loss: bool = False
+    """Whether its baseband is to allow for the link's known insertion loss."""
+    keeps_common_delay: bool = False
 
-    def on_hardware(self, link: Link) -> tuple[Complex, Real]:
+    def rounded(self, link: Link) -> tuple[Complex, Real]:
         """Phases and delays as in `Weights`. Delays are rounded first, since each step turns the carrier."""
         delays = settable_delays(centred(self.delays, link.max_delay, False), link)
         return settable_phases(rotated(self.at_carrier, delays, link.line_carrier), link), delays
+
+    def on_hardware(self, link: Link) -> tuple[Complex, Real]:
+        """`rounded`, with each chain's shortest delay at 0: what its lines have in common only costs loss."""
+        phases, delays = self.rounded(link)
+        return phases, delays if self.keeps_common_delay else from_zero(delays)
+
+
+@brief_kernel
+def from_zero(delays: Array) -> Array:
+    result = np.empty(delays.shape)
+    for c in range(delays.shape[1]):
+        shortest = np.inf
+        for line in range(len(delays)):
+            shortest = min(shortest, delays[line, c])
+        for line in range(len(delays)):
+            result[line, c] = delays[line, c] - shortest
+    return result
 
 
 @brief_kernel

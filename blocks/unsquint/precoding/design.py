@@ -1,6 +1,5 @@
 """Precoding as plain calls, with no sockets."""
 
-import time
 from typing import Any
 
 import numpy as np
@@ -13,14 +12,16 @@ from unsquint.numerics.linalg.analog import analog_gram, through
 from unsquint.numerics.linalg.antenna_last import energies
 from unsquint.numerics.linalg.modes import digital_rows
 from unsquint.numerics.linalg.subcarrier_last import PLAIN, product, whitening
+from unsquint.numerics.tables import working_seconds
 from unsquint.precoding.algorithm import Random
 from unsquint.precoding.analog_design import CONTINUOUS_BITS, AnalogDesign
 from unsquint.precoding.dictionaries.codebook import CodebookAlgorithm
-from unsquint.precoding.dictionaries.projection import project
+from unsquint.precoding.dictionaries.projection import project, projection_needs
 from unsquint.precoding.registry import algorithm_for
 from unsquint.precoding.solvers.baseband import best_baseband
 from unsquint.precoding.solvers.mse import approximation_error
 from unsquint.settings.errors import InputError
+from unsquint.settings.memory import check_memory
 
 
 def design(h: ArrayLike | Channel, link: Link, spec: str = "lce-ssp", *, seed: int = 0) -> Weights:
@@ -34,18 +35,22 @@ def design(h: ArrayLike | Channel, link: Link, spec: str = "lce-ssp", *, seed: i
 
 def design_frame(channel: Channel, link: Link, spec: str, random: Random) -> Weights:
     algorithm = algorithm_for(spec, link)
-    began = time.thread_time()
+    began = working_seconds()
     h = checked_channel(channel.h, link)
     made = algorithm.design(Channel(h, mean_sines=channel.mean_sines), link, random)
     parts: dict[str, Any]
     if isinstance(made, AnalogDesign):
         phases, delays = made.on_hardware(link)
-        parts = {"phases": phases, "delays": delays, "baseband": best_baseband(h, phases, delays, link)}
+        parts = {
+            "phases": phases,
+            "delays": delays,
+            "baseband": best_baseband(h, phases, delays, link, made.weighs_loss),
+        }
         parts |= {"atoms": made.atoms, "mse_trace": made.mse_trace, "feedback_bits": made.feedback_bits}
     else:
         parts = {"phases": None, "delays": None, "baseband": _at_full_power(made, link)}
         parts["feedback_bits"] = 2 * CONTINUOUS_BITS * made.size
-    return Weights(**parts, precoder=spec, nmse=channel.nmse, design_ms=1e3 * (time.thread_time() - began))
+    return Weights(**parts, precoder=spec, nmse=channel.nmse, design_ms=1e3 * (working_seconds() - began))
 
 
 def from_atoms(atoms: ArrayLike, link: Link, spec: str = "lce-ssp") -> tuple[Complex, Real]:
@@ -83,6 +88,7 @@ def mse(h: ArrayLike, weights: Weights, link: Link) -> float:
 def projection(h: ArrayLike, link: Link, kind: str = "feasible", atoms: int = 1024) -> Real:
     """ψ_k[g] = ‖a_k(g)ᴴ F_k‖² / N_T for a `dictionary`, (K, G). Its mean over k is the projection curve."""
     CodebookAlgorithm(atoms).check(link)
+    check_memory(projection_needs(link.streams, link.subcarriers, atoms))
     products = project(digital_rows(checked_channel(h, link), link), link, kind, atoms)
     return np.asarray(np.square(np.abs(products)).sum(axis=1, dtype=np.float64) / link.tx_antennas)
 

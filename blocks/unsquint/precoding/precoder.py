@@ -10,12 +10,17 @@ from unsquint.model.link import Link
 from unsquint.numerics.simd.noise import add_noise
 from unsquint.precoding.design import design, design_frame, mse
 from unsquint.precoding.registry import BUILT_IN, algorithm_for, parse_spec
+from unsquint.settings.memory import Needs
 from unsquint.settings.parameters import parameter
+from unsquint.settings.specs import spec_name
 from unsquint.stream import Block, Input, Output
 
 
 class Precoder(Block):
-    """Designs phases, delays and baseband for each channel, within the link's hardware limits."""
+    """Designs phases, delays and baseband for each channel, within the link's hardware limits.
+
+    >>> Precoder("rate-max:sweeps=2", workers=2)
+    """
 
     channel = Input(Channel)
     weights = Output(Weights)
@@ -35,8 +40,12 @@ class Precoder(Block):
     def prepare(self) -> None:
         algorithm_for(self.spec, self.link)
 
+    def _memory_needs(self, frames: int | None) -> Needs:
+        copies = {"`subcarriers`, `tx_antennas` or `workers`": 4 * self.link.channel_bytes}
+        return copies | algorithm_for(self.spec, self.link).memory_needs(self.link)
+
     def start(self) -> None:
-        if self.spec.partition(":")[0] in BUILT_IN:
+        if spec_name(self.spec) in BUILT_IN:
             _warm_up(self.spec, self.link)
 
     def work(self, channel: Channel) -> Weights:
@@ -46,6 +55,6 @@ class Precoder(Block):
 
 @lru_cache(maxsize=64)
 def _warm_up(spec: str, link: Link) -> None:
-    """Loads kernels and tables, so that the first frame's time is a design's alone."""
+    """Loads kernels and tables, so that a paced run's first frame does not wait for them."""
     noise = add_noise(np.zeros(link.channel_shape, np.complex64), 1.0, key=0)
     design(Channel(noise, mean_sines=np.zeros((link.users, 1))), link, spec)

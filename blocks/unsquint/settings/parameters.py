@@ -15,6 +15,8 @@ from unsquint.settings.units import format_quantity, parse_quantity
 
 _TRUTH = {"true": True, "on": True, "yes": True, "1": True}
 _TRUTH |= {"false": False, "off": False, "no": False, "0": False}
+INTERNAL = {"internal": True}
+"""The metadata of a field that is no parameter."""
 
 
 @dataclass(frozen=True)
@@ -132,7 +134,7 @@ def required_type(hint: Any) -> Any:
 def _declared(owner: type) -> dict[str, Parameter]:
     declared = {}
     for field in dataclasses.fields(owner):
-        if field.init:
+        if field.init and "internal" not in field.metadata:
             hint = field_types(owner)[field.name]
             optional = field.default is None or type(None) in typing.get_args(hint)
             rules = field.metadata.get("rules", {})

@@ -14,6 +14,8 @@ _SUFFIXES: dict[str, dict[str, tuple[int, float]]] = {
 _SUFFIXES["S/s"] |= _SUFFIXES["Hz"] | {"msps": (6, 1.0), "ksps": (3, 1.0)}
 _SUFFIXES["deg"] = {"deg": (0, 1.0), "°": (0, 1.0), "rad": (0, 57.29577951308232)}
 _SUFFIXES["m/s"] = {"m/s": (0, 1.0), "km/h": (0, 1 / 3.6)}
+# Case is otherwise free, as in 500mhz.
+_MISCASED = {"Ms": "ms", "Ps": "ps", "MW": "mW", "mS/s": "MS/s"}
 _QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eE]([+-]?\d{1,4}))?\s*(\S*)")
 
 
@@ -25,7 +27,9 @@ def parse_quantity(text: str, unit: str) -> float:
         example = {"Hz": "100GHz or 1e11", "s": "60ps or 6e-11"}.get(unit, f"10 or 10{unit}")
         wanted = f"a quantity in {unit}, such as {example}" if unit else "a number"
         raise InputError(f'"{text}" is not {wanted}')
-    exponent, factor = suffixes[match[3].lower()]
+    if match[3] in _MISCASED:
+        raise InputError(f'"{text}" is unclear, since m is milli and M is mega; write {_MISCASED[match[3]]}')
+    exponent, factor = (-3, 1.0) if match[3] == "mHz" else suffixes[match[3].lower()]
     return float(f"{match[1]}e{int(match[2] or 0) + exponent}") * factor
 
 

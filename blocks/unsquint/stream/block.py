@@ -11,8 +11,9 @@ from typing import Any, ClassVar, dataclass_transform
 import numpy as np
 
 from unsquint.settings.errors import InputError, RunError
+from unsquint.settings.memory import Needs, check_memory
 from unsquint.settings.parameters import convert_parameters, parameter
-from unsquint.stream.ports import Input, Output
+from unsquint.stream.ports import Input, Output, Terminal, standing_for_port
 
 
 class Signal(enum.Enum):
@@ -41,6 +42,8 @@ class _Declarative:
     stopping: bool = False
     """True once the run is being stopped; a `work` that waits for the outside should then return."""
 
+    _adapts_branch: ClassVar[bool] = False
+    """Its `adapt` concerns the blocks before and after it, not those on a branch beside it."""
     _alias: str = ""
     _inherits_seed: bool = False
     _take: Callable[[str, bool], Any] | None = None
@@ -61,11 +64,18 @@ class Block(_Declarative):
     """A step of a flowgraph: declare ports and parameters, and write `work`."""
 
     _: dataclasses.KW_ONLY
-    name: str = parameter("", kw_only=True, doc="in messages and diagrams; the class's name by default")
+    name: str = parameter(
+        "",
+        kw_only=True,
+        doc="in messages and diagrams, and the key of its random draws; the class's name by default",
+    )
     seed: int | None = parameter(None, kw_only=True, minimum=0, doc="the flowgraph's seed by default")
     workers: int = parameter(1, kw_only=True, minimum=1, maximum=256, doc="replicas that share the frames")
 
     def __post_init__(self) -> None:
+        self._convert_parameters()
+
+    def _convert_parameters(self) -> None:
         try:
             convert_parameters(self)
         except InputError as error:
@@ -86,6 +96,10 @@ class Block(_Declarative):
 
     def prepare(self) -> None:
         """In the launcher, once `link` is final: refuse what cannot work, before anything starts."""
+
+    def _memory_needs(self, frames: int | None) -> Needs:
+        """What one replica will hold in a run of that many frames, from `prepare` on."""
+        return {}
 
     def start(self) -> None:
         """Where the block runs, before its first frame."""
@@ -128,6 +142,10 @@ class Block(_Declarative):
         """Gives the block its final link, and the seed and name that it takes if it has none."""
         if self.seed is None or self._inherits_seed:
             self.seed, self._inherits_seed = seed, True
+        if is_built_in(type(self)):  # a parameter may have been changed since, to text with a unit too
+            self._convert_parameters()
+        if "link" in self.inputs and link is not None:
+            link = standing_for_port(link, Terminal(self, self.inputs["link"]))
         self.link, self._alias, self.stopping = link, alias, False
 
     @contextmanager
@@ -141,20 +159,28 @@ class Block(_Declarative):
         feeds = {port: iter(frames) for port, frames in unjoined.items()}
         upcoming = 0
 
+        def checked(frame: Any) -> Any:
+            """As an edge does, since kernels trust the shapes."""
+            if self.link is not None and dataclasses.is_dataclass(frame) and hasattr(frame, "check"):
+                frame.check(self.link)
+            return frame
+
         def step(*frames: Any, frame: int | None = None) -> Any:
             nonlocal upcoming
             self.frame = upcoming if frame is None else frame
-            result = self.work(*frames)
+            result = self.work(*map(checked, frames))
             if result is not None or any(port.joined for port in self.inputs.values()):
                 upcoming = self.frame + 1
             if not self.outputs and result is not None and result is not END:
                 self.collect(result)
             return result
 
+        self.bind(link, seed)
         self.bind(self.adapt(link), seed)
-        self._take = lambda port, wait: next(feeds.get(port, iter(())), END)
+        self._take = lambda port, wait: checked(next(feeds.get(port, iter(())), END))
         self.prepare()
         try:
+            check_memory(self._memory_needs(1))
             self.start()
             try:
                 yield step
@@ -163,6 +189,10 @@ class Block(_Declarative):
         finally:
             self._take = None
             self.finish()
+
+
+def is_built_in(thing: Any) -> bool:
+    return bool(thing.__module__.startswith("unsquint."))
 
 
 def collects(block: Block) -> bool:

@@ -2,13 +2,15 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
 from typing import Any
 
 from unsquint.settings.errors import InputError, unknown
+from unsquint.settings.memory import added, check_memory
 from unsquint.settings.parameters import Parameter
 from unsquint.stream.block import Block
+from unsquint.stream.links import adapted_links, link_needed_by
 from unsquint.stream.ports import Terminal
+from unsquint.stream.runtime.descriptors import make_room
 from unsquint.stream.runtime.launcher import Launcher, Watch
 from unsquint.stream.runtime.placement import Processes, Threads
 from unsquint.stream.runtime.plan import Plan
@@ -53,6 +55,15 @@ class Flowgraph:
         self._launcher: Launcher | None = None
 
     @property
+    def link(self) -> Any:
+        """After a run, as its blocks adapted it. The next run starts again from the one that was given."""
+        return self._link
+
+    @link.setter
+    def link(self, link: Any) -> None:
+        self._link = self._given_link = link
+
+    @property
     def blocks(self) -> tuple[Block, ...]:
         return tuple(self._wiring.blocks)
 
@@ -91,7 +102,8 @@ class Flowgraph:
             self._prepare(finishers)
             where = PLACEMENTS[placement](self._options)
             try:
-                plan = Plan(self._wiring, self.link, where.place, durable=restarts > 0, watched=bool(watch))
+                plan = Plan(self._wiring, where.place, durable=restarts > 0, watched=bool(watch))
+                make_room(where.descriptors(plan))
                 self._launcher = Launcher(plan, where, restarts)
             except BaseException:
                 where.close(None)
@@ -134,26 +146,18 @@ class Flowgraph:
     def _prepare(self, finishers: contextlib.ExitStack) -> None:
         names, blocks = self._wiring.names(), self._wiring.order()
         for block in blocks:
-            block.bind(self.link, self.seed, names[block])
-            with self._link_needed_by(names[block]):
-                self.link = block.adapt(self.link)
+            block.bind(self._given_link, self.seed, names[block])
+        self._link, links = adapted_links(self._wiring, self._given_link)
         for block in blocks:
-            block.bind(self.link, self.seed, names[block])
+            block.bind(links[block], self.seed, names[block])
             check_replicas(block, names[block])
         for block in blocks:
-            with self._link_needed_by(names[block]):
+            with link_needed_by(names[block], self._link):
                 block.prepare()
             finishers.callback(block.finish)
-
-    @contextlib.contextmanager
-    def _link_needed_by(self, name: str) -> Iterator[None]:
-        """Blocks that know nothing of radio run without a link, so its absence shows only on use."""
-        try:
-            yield
-        except AttributeError as error:
-            if self.link is None and "NoneType" in str(error):
-                raise InputError(f"{name} needs a link; give one, as in Flowgraph(Link())") from error
-            raise
+        lengths = [getattr(block, "length", None) for block in blocks if not block.inputs]
+        frames = max(filter(None, lengths), default=None) if all(type(n) is int for n in lengths) else None
+        check_memory(added(added([block._memory_needs(frames)], block.workers) for block in blocks))
 
 
 def _count(name: str, value: Any) -> int:

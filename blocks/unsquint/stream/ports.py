@@ -1,6 +1,8 @@
 """Named, typed ports."""
 
+import copy
 import typing
+import weakref
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,3 +46,19 @@ class Terminal:
 
     def __str__(self) -> str:
         return f"{self.block.name or type(self.block).__name__}.{self.port.name}"
+
+
+_sinks_by_link = weakref.WeakValueDictionary[int, Any]()
+
+
+def standing_for_port(link: Any, terminal: Terminal) -> Any:
+    """A port named `link` is hidden once its block has a link. `connect` takes this copy for that port."""
+    own = copy.copy(link)
+    _sinks_by_link[id(own)] = terminal.block
+    return own
+
+
+def hidden_port(item: Any) -> Any:
+    """The port for which `item` stands, or else `item`."""
+    block = _sinks_by_link.get(id(item))
+    return Terminal(block, block.inputs["link"]) if block is not None and block.link is item else item

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from unsquint.settings.errors import InputError
 from unsquint.stream.block import Block, history
 from unsquint.stream.encoding.serialization import subclasses
-from unsquint.stream.ports import Input, Output, Terminal
+from unsquint.stream.ports import Input, Output, Terminal, hidden_port
 from unsquint.stream.transport.address import Address
 
 
@@ -35,6 +35,7 @@ class Wiring:
 
     def chain(self, items: tuple[Block | Terminal | str, ...]) -> None:
         """Adds an edge from each item to the next; an address between two blocks carries their edge."""
+        items = tuple(map(hidden_port, items))
         for item in items:
             _check_item(item)
         stops = [index for index, item in enumerate(items) if not isinstance(item, str)]
@@ -122,6 +123,14 @@ class Wiring:
             loop = " -> ".join(self.names()[block] for block in error.args[1])
             raise InputError(f"{loop} is a loop, in which each block would wait for ever; open it") from None
 
+    def branch(self, block: Block) -> set[Block]:
+        """The block, with all that feed it and all that it feeds, at any remove."""
+        pairs = [(edge.source.block, edge.target.block) for edge in self.edges if edge.source and edge.target]
+        return _reached(block, pairs) | _reached(block, [(after, before) for before, after in pairs])
+
+    def feeders(self, block: Block) -> list[Block]:
+        return [e.source.block for e in self.edges if e.source and e.target and e.target.block is block]
+
     def mermaid(self) -> str:
         def quoted(text: str) -> str:
             return '"' + "".join(f"#{ord(c)};" if c in '"#<>&`|\n' else c for c in text) + '"'
@@ -140,6 +149,13 @@ class Wiring:
                 label += f" over {edge.address}"
             lines.append(f"{source} -->|{quoted(label)}| {target}")
         return "\n    ".join(lines)
+
+
+def _reached(start: Block, steps: list[tuple[Block, Block]]) -> set[Block]:
+    reached = {start}
+    while more := {after for before, after in steps if before in reached} - reached:
+        reached |= more
+    return reached
 
 
 def check_replicas(block: Block, name: str) -> None:

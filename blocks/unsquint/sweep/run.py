@@ -16,6 +16,7 @@ from unsquint.sweep.grid.target import MOST_FRAMES, Target
 from unsquint.sweep.results.outputs import PathName
 from unsquint.sweep.results.plot import MOST_PANELS, layout, sweep_figure
 from unsquint.sweep.results.result import SweepResult, shared_settings, summarise
+from unsquint.sweep.results.store import check_results_fit
 from unsquint.sweep.study import Destination, Study, cluster_for
 
 
@@ -68,6 +69,8 @@ def _run(
 ) -> SweepResult:
     with Planner() as planner, cluster:
         points = [planner.point(grid.fixed, place) for place in grid]
+        if target is None:
+            check_results_fit(sum(len(point.order) * len(point.keys) for point in points))
         study = Study("sweep", planner, points, target and vars(target), _drawable(to, grid))
         if progress is not None:
             study.tell_of_store()

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,7 +39,7 @@ class Study:
     def __init__(
         self, kind: str, planner: Planner, points: Sequence[Point], question: Any, to: Destination
     ) -> None:
-        asked = [[point.place, list(point.keys.values()), len(point.order)] for point in points]
+        asked = [[point.place, point.question, len(point.order)] for point in points]
         identity = digest(kind, question, asked)
         out = f"{kind}-{identity[:6]}.csv" if to.out is True else to.out
         self._out = self._sidecar = self.picture = None
@@ -64,7 +65,12 @@ class Study:
         held = {key: len(frames) for key, frames in self.store.work.items()}
         ours = sum(count for key, count in held.items() if key in keys)
         notes = [f"resuming with {ours:,} stored designs"] if ours else []
-        if others := sum(held.values()) - ours:
+        retired = {key: why for p in self._points for each in p.earlier_keys.values() for key, why in each}
+        outdated = Counter[str]()
+        for key in held.keys() & retired.keys():
+            outdated[retired[key]] += held[key]
+        notes += [f"{count:,} are retired, since {why}" for why, count in sorted(outdated.items()) if count]
+        if others := sum(held.values()) - ours - outdated.total():
             notes.append(f"{others:,} designs of other settings, inputs or code are left out")
         if notes:
             print(f"{self.store.path}: {'; '.join(notes)}", file=sys.stderr, flush=True)

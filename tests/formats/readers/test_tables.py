@@ -49,7 +49,7 @@ def saved(request, tmp_path, monkeypatch):
 
 def tables(file, **options):
     opened = open_channel(file, **options)
-    return [opened.read(frame, Link()).table for frame in range(opened.frames)]
+    return [opened.read(frame, Link()).paths for frame in range(opened.frames)]
 
 
 def check(file, **options):

@@ -78,7 +78,7 @@ def test_the_printed_delay_grid_is_warned_of_and_does_harm(capsys):
 
 def test_mean_angles_serve_single_rays_and_are_refused_where_unknown():
     rays = cluster_channel(LINK, angle_spread=0)
-    assert set(rays.mean_sines[0]) == set(Rays(rays.paths).tx_sine)
+    assert set(rays.mean_sines[0]) == set(Rays.from_paths(rays.paths).tx_sine)
     assert rate_of("heuristic:angles=mean", rays) > 0.95 * rate_of("digital", rays)
     with pytest.raises(us.InputError, match="carries none"):
         us.design(rays.h, LINK, "heuristic:angles=mean")

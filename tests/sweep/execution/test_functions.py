@@ -44,23 +44,23 @@ def project(tmp_path, monkeypatch):
 
 
 def test_the_digest_follows_the_code_and_data_that_a_function_uses(project):
-    digests = [Function("mine.py").digest, Function("mine.py").digest]
+    digests = [Function("precoder", "mine.py").digest, Function("precoder", "mine.py").digest]
     np.save("table.npy", np.arange(1, 4))
-    digests.append(Function("mine.py").digest)
+    digests.append(Function("precoder", "mine.py").digest)
     Path("own_helpers.py").write_text("def twice(x):\n    return 3 * x\n")
     importlib.reload(sys.modules["own_helpers"])
-    digests.append(Function("mine.py").digest)
+    digests.append(Function("precoder", "mine.py").digest)
     assert digests[0] == digests[1]
     assert len(set(digests)) == 3
 
 
 def test_another_process_has_the_same_digest_and_needs_none_of_the_files(project):
-    function = Function("mine.py")
+    function = Function("precoder", "mine.py")
     Path("packed").write_bytes(function._packed)
     code = """
 import os, sys, cloudpickle
 from unsquint.sweep.execution.functions import Function
-print(Function("mine.py").digest)
+print(Function("precoder", "mine.py").digest)
 del sys.modules["own_helpers"]
 for name in ("mine.py", "own_helpers.py", "table.npy"):
     os.remove(name)
@@ -77,4 +77,4 @@ def test_what_cannot_be_sent_is_refused(project):
     Path("mine.py").write_text(
         "import threading\nLOCK = threading.Lock()\ndef design(h, link):\n    return LOCK\n"
     )
-    assert "cannot be sent to workers" in refusal(Function, "mine.py")
+    assert "cannot be sent to workers" in refusal(Function, "precoder", "mine.py")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from unsquint.model.rays import Rays
+from unsquint.model.rays import Rays, direction
 from unsquint.numerics.phasors import phasors
 from unsquint.settings.errors import unknown
 
@@ -41,5 +41,5 @@ def draw_cdl(name: str, delay_spread: float, rng: np.random.Generator) -> Rays:
 
     power = 10 ** (rays[1] / 10)
     gain = np.sqrt(power / power.sum()) * phasors(rng.random(len(power)), complex)
-    aod, aoa, zod, zoa = np.sin(np.radians(rays[2:]))
-    return Rays.of(gain, rays[0] * delay_spread, aod * zod, aoa * zoa)
+    aod, aoa, zod, zoa = np.radians(rays[2:])
+    return Rays.of(gain, rays[0] * delay_spread, direction(aod, zod), direction(aoa, zoa))

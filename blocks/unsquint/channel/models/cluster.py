@@ -1,4 +1,4 @@
-"""The paper's cluster model, and the motion of a set of paths."""
+"""The paper's cluster model."""
 
 import math
 from dataclasses import dataclass
@@ -6,11 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from unsquint.model.frames import Real
-from unsquint.model.rays import Rays
+from unsquint.model.rays import DELAY, GAIN_IM, GAIN_RE, ROWS, RX_RANGE, TX_RANGE, TX_X, TX_Y, USER, Rays
 from unsquint.numerics.jit import Array, brief_kernel
-from unsquint.numerics.phasors import phasors
 
-SPEED_OF_LIGHT = 299_792_458.0
 _CLIP = 2.0  # standard deviations
 
 
@@ -41,22 +39,18 @@ def _tabulate(
 ) -> tuple[Array, Array]:
     """The first axis of `means` and `offsets` holds departure, arrival and delay."""
     _, users, clusters, subpaths = offsets.shape
-    table, mean_sines = np.empty((6, users * clusters * subpaths)), np.empty((users, clusters))
+    table, mean_sines = np.zeros((ROWS, users * clusters * subpaths)), np.empty((users, clusters))
     for path, (user, c, p) in enumerate(np.ndindex(users, clusters, subpaths)):
-        table[0, path], table[1, path], table[5, path] = gains[0, user, c, p], gains[1, user, c, p], user
+        table[GAIN_RE, path], table[GAIN_IM, path] = gains[0, user, c, p], gains[1, user, c, p]
+        table[USER, path], table[TX_RANGE, path], table[RX_RANGE, path] = user, np.nan, np.nan
         for row in range(3):
             offset = min(max(offsets[row, user, c, p], -_CLIP), _CLIP)
             if row < 2:
-                table[3 + row, path] = math.sin(2 * np.pi * means[row, user, c] + angle_spread * offset)
+                azimuth = 2 * np.pi * means[row, user, c] + angle_spread * offset
+                table[TX_X + row, path], table[TX_Y + row, path] = math.cos(azimuth), math.sin(azimuth)
             else:
-                table[2, path] = min(max(latest * means[row, user, c] + delay_spread * offset, 0.0), latest)
+                table[DELAY, path] = min(
+                    max(latest * means[row, user, c] + delay_spread * offset, 0.0), latest
+                )
         mean_sines[user, c] = math.sin(2 * np.pi * means[0, user, c])
     return table, mean_sines
-
-
-def moved(paths: Rays, distance: float, carrier: float) -> Rays:
-    """The paths once the receiver has gone `distance` metres along its array: each turns by its Doppler.
-
-    Over arrival angles uniform on the circle, the correlation with the start is J0(2π distance / λ).
-    """
-    return paths.scaled(phasors(-distance * carrier / SPEED_OF_LIGHT * paths.rx_sine, complex))

@@ -20,6 +20,7 @@ from unsquint.formats.limits import damaged, quoted
 from unsquint.formats.readers.axes import Framed
 from unsquint.formats.readers.band import as_typed
 from unsquint.formats.readers.ray_file import ImpulseResponse, RayFile
+from unsquint.model.rays import direction
 from unsquint.settings.errors import InputError
 
 PARAMETERS = "params.json"
@@ -90,10 +91,9 @@ class DeepMimoFile(RayFile):
         fields = fields[:, ~np.isnan(fields[0])]
         with np.errstate(over="ignore", invalid="ignore"):
             gain = 10 ** (fields[0] / 20) * np.exp(1j * np.radians(fields[1]))
-            sines = np.sin(np.radians(fields[3:]))  # what it calls elevation is the zenith angle
-        return ImpulseResponse(
-            gain[None, None], fields[None, None, 2], sines[0::2] * sines[1::2], self._holds_carrier
-        )
+            angles = np.radians(fields[3:])  # what it calls elevation is the zenith angle
+            directions = direction(angles[0::2], angles[1::2])
+        return ImpulseResponse(gain[None, None], fields[None, None, 2], directions, self._holds_carrier)
 
     def _scenario(self, names: list[str]) -> PurePosixPath:
         folders = sorted(path.parent for path in map(PurePosixPath, names) if path.name == PARAMETERS)

@@ -9,6 +9,7 @@ from unsquint.formats.limits import quoted
 from unsquint.formats.readers.axes import Axes, Framed, fit_axes, spelled_axes, title
 from unsquint.formats.readers.band import recorded_band
 from unsquint.formats.readers.ray_file import ImpulseResponse, RayFile
+from unsquint.model.rays import direction
 from unsquint.settings.errors import InputError, warn
 
 _SIONNA_AXES = ("frame", "rx", "frame", "tx", "path", "time")
@@ -60,13 +61,13 @@ class ImpulseFile(RayFile):
 
     def impulse_response(self, index: int) -> ImpulseResponse:
         gains, counts = self._gains.read(index), self._gains.counts
-        sines = None
+        directions = None
         if self._angles:
             angles = np.array([each.read(index, counts)[0, 0] for each in self._angles], float)
             if (np.abs(angles) > 4 * np.pi).any():
                 raise InputError(f"{self.file}, frame {index}: the angles are not in radians; convert them")
-            sines = np.sin(angles[0::2]) * np.sin(angles[1::2])
-        return ImpulseResponse(gains, self._delays.read(index, counts), sines, self._holds_carrier)
+            directions = direction(angles[0::2], angles[1::2])
+        return ImpulseResponse(gains, self._delays.read(index, counts), directions, self._holds_carrier)
 
     def _known_axes(self, variables: Variables, name: str) -> Axes:
         array = variables[name]

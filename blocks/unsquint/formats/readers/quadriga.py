@@ -10,6 +10,7 @@ from unsquint.formats.containers.stored import Variables
 from unsquint.formats.limits import check_sizes, damaged, refusing_damage
 from unsquint.formats.readers.band import as_typed
 from unsquint.formats.readers.ray_file import ImpulseResponse, RayFile
+from unsquint.model.rays import direction
 from unsquint.settings.errors import InputError
 
 _VERSION = 2
@@ -54,15 +55,17 @@ class QuadrigaFile(RayFile):
             self.check_shape(rx, tx, paths)
             delay = arrays["delay"]
             delay = delay.padded(shape if delay.size == math.prod(shape) else (paths, 1, 1))
-            sines = None
+            directions = None
             if self._use_angles and "path_angles" in arrays:
                 angles = arrays["path_angles"].padded((4, paths)).whole().astype(float)
-                sines = np.sin(angles[0::2]) * np.cos(angles[1::2])  # elevations are from the horizon
-            return ImpulseResponse(arrays["coeff"].whole().T, delay.whole().T, sines)
+                directions = direction(
+                    angles[0::2], np.pi / 2 - angles[1::2]
+                )  # elevations are from the horizon
+            return ImpulseResponse(arrays["coeff"].whole().T, delay.whole().T, directions)
 
     def _no_path(self) -> ImpulseResponse:
         shape = (self.sizes.get("rx_antennas", 1), self.sizes.get("tx_antennas", 1), 0)
-        return ImpulseResponse(np.empty(shape, complex), np.empty((1, 1, 0)), np.empty((2, 0)))
+        return ImpulseResponse(np.empty(shape, complex), np.empty((1, 1, 0)), np.empty((3, 2, 0)))
 
     def _channels(self) -> list[str]:
         top = self._arrays("")

@@ -16,7 +16,7 @@ from unsquint.formats.channel_file import ChannelFile
 from unsquint.formats.limits import MAX_DELAY, MAX_GAIN, check_paths, check_sizes
 from unsquint.model.frames import Channel, Complex, Real
 from unsquint.model.link import Link
-from unsquint.model.rays import Rays
+from unsquint.model.rays import Rays, horizontal
 from unsquint.numerics.phasors import phasors
 from unsquint.settings.errors import InputError, warn
 
@@ -31,10 +31,15 @@ class ImpulseResponse:
     """(N_R, N_T, paths)"""
     delay: Real
     """The same shape, or (1, 1, paths) where the antennas share their delays."""
-    sines: Real | None = None
-    """(2, paths): u_tx and u_rx."""
+    directions: Real | None = None
+    """(3, 2, paths): the unit vectors of departure and arrival."""
     holds_carrier: bool = True
     """Whether the coefficients include exp(-j2π f_c delay)."""
+
+    @property
+    def sines(self) -> Real | None:
+        """(2, paths): u_tx and u_rx."""
+        return None if self.directions is None else self.directions[1]
 
 
 class RayFile(ChannelFile):
@@ -76,8 +81,7 @@ class RayFile(ChannelFile):
             return Channel(self._response(frame, link))
         # Users come from far apart in the file, whose neighbours stand side by side or are one receiver.
         receivers = range(frame, self.frames, self.frames_for(link))[: link.users]
-        tables = [self._paths(index, link, user).table for user, index in enumerate(receivers)]
-        return Rays(np.concatenate(tables, axis=1))
+        return Rays.joined([self._rays(index, link) for index in receivers])
 
     def outline(self, frame: int, link: Link) -> Rays | None:
         """Sines keep the tracer's sign. Without angles, the phase along the array tells them."""
@@ -88,8 +92,8 @@ class RayFile(ChannelFile):
         return Rays.of(
             np.sqrt(np.mean(np.abs(each) ** 2, axis=(0, 1))),
             cir.delay.mean(axis=(0, 1)),
-            sine,
-            0,
+            horizontal(sine),
+            horizontal(0),
         )
 
     def _live_rays(self, index: int) -> ImpulseResponse:
@@ -100,18 +104,21 @@ class RayFile(ChannelFile):
             cir.coefficient[..., live],
             cir.delay[..., live].astype(float),
         )
-        sines = None if cir.sines is None else cir.sines[:, live]
+        directions = None if cir.directions is None else cir.directions[..., live]
         for fault, sound in (
             ("a gain is NaN or too large; use 0 for no path", np.abs(coefficient) <= MAX_GAIN),
             ("a delay is NaN or over a second; save delays in seconds", np.abs(delay) <= MAX_DELAY),
-            ("a path has no angles", np.isfinite(sines) if sines is not None else not self.has_angles),
+            (
+                "a path has no angles",
+                np.isfinite(directions) if directions is not None else not self.has_angles,
+            ),
         ):
             if not np.all(sound):
                 raise InputError(f"{self.file}, frame {index}: {fault}")
         if delay.shape[:2] != (1, 1):  # Sionna marks a path that misses some antennas with a delay of -1
             heard = np.broadcast_to(coefficient != 0, delay.shape)
             delay = np.where(delay == -1, np.mean(delay, axis=(0, 1), where=heard), delay)
-        return ImpulseResponse(coefficient, delay, sines, cir.holds_carrier)
+        return ImpulseResponse(coefficient, delay, directions, cir.holds_carrier)
 
     def _response(self, frame: int, link: Link) -> Complex:
         cir = self._live_rays(frame)
@@ -126,17 +133,19 @@ class RayFile(ChannelFile):
             link.spacing,
         )
 
-    def _paths(self, index: int, link: Link, user: int) -> Rays:
+    def _rays(self, index: int, link: Link) -> Rays:
         cir = self._live_rays(index)
+        assert cir.directions is not None
         assert cir.sines is not None
         tx_sine, rx_sine = cir.sines
         delay = cir.delay.mean(axis=(0, 1))
         gain = _at_centre(cir, cir.sines, self.carrier or link.carrier)
         if cir.holds_carrier:
             gain = gain * phasors(link.carrier * delay, complex)
-        rx = 1 if link.multi_user else link.rx_antennas
+        rx = link.receivers.antennas
         to_first = ((link.tx_antennas - 1) * tx_sine + (rx - 1) * rx_sine) / (4 * link.carrier)
-        return Rays.of(gain, delay + to_first, -tx_sine, -rx_sine, user)
+        departure, arrival = cir.directions.swapaxes(0, 1) * [[1], [-1], [1]]
+        return Rays.of(gain, delay + to_first, departure, arrival)
 
 
 def _at_centre(cir: ImpulseResponse, sines: Real, carrier: float) -> NDArray[np.complex128]:

@@ -75,7 +75,7 @@ class SavedChannels(ResponseFile):
         self.format = f"channels saved by unsquint, {variables.format}"
         self._link = Link(**link)
         self.carrier = self._link.carrier
-        self.sizes |= {"users": self._link.users} if self._link.multi_user else {}
+        self.sizes |= {"users": self._link.users} if self._link.users > 1 else {}
         self.suggested = {name: value for name, value in link.items() if name not in self.sizes}
         self._paths, self._sines = (_Ragged(variables, name, self.frames) for name in ("paths", "mean_sines"))
 

@@ -73,7 +73,7 @@ def _in_steps(phases: Complex, delays: Real, link: Link) -> dict[str, Real]:
 def _columns(frame: int, phases: Complex, delays: Real, link: Link) -> dict[str, NDArray[Any]]:
     """Each of shape (N_T, N_RF)."""
     antenna, chain = np.meshgrid(*map(np.arange, phases.shape), indexing="ij")
-    line = antenna // link.subarray
+    line = link.delay_network.line_of_antenna[antenna]
     columns: dict[str, NDArray[Any]] = {"frame": np.full_like(chain, frame), "chain": chain}
     columns |= {"antenna": antenna, "delay_line": line}
     steps = _in_steps(phases, delays[line, chain], link)

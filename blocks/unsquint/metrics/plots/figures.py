@@ -22,6 +22,7 @@ _LOOKS = {
     "am": ("#009E73", "^"),
     "rate-ssp": ("#CC79A7", "P"),
     "rate-max": ("#D55E00", "*"),
+    "rate-max:delays=off": ("#882255", "X"),
     "heuristic:angles=mean": ("#8C6D31", "1"),
     "am:start=heuristic": ("#7CB518", ">"),
     "am:start=random": ("#6A3D9A", "<"),

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from unsquint.hardware.effective import beam_pattern
+from unsquint.metrics.credit import credit
 from unsquint.metrics.plots.figures import new_figure, plain, precoder_style, save_figure
 from unsquint.metrics.results import RateResult
-from unsquint.model.frames import Complex
+from unsquint.model.frames import Channel, Complex
 from unsquint.model.link import Link
 from unsquint.precoding.design import design
 from unsquint.precoding.dictionaries.codebook import steer
@@ -21,20 +22,20 @@ _CLEAR_SINE = 0.9  # nearer to endfire, half of the squinting beam leaves the vi
 
 def plot_squint(
     file: str | os.PathLike[str],
-    h: Complex,
+    channel: Channel,
     link: Link,
     results: Mapping[str, RateResult],
     overwrite: bool = False,
 ) -> None:
     """The beam is the widest-steered one that `rate-ssp` picks for h, set on the link's hardware."""
-    figure = new_figure(12, 3.9)
+    figure = new_figure(13.5, 3.9)
     left, middle, right = figure.subplots(1, 3, width_ratios=(1, 1, 1.25))
-    sine = _served_sine(h, link)
+    sine = _served_sine(channel.h, link)
     reach = 0.7 * abs(sine) * link.bandwidth / link.carrier + 8 / link.tx_antennas
     lowest, highest = np.degrees(np.arcsin(np.clip([sine - reach, sine + reach], -1, 1)))
     angles = np.linspace(lowest, highest, _ANGLES)
     gigahertz = (link.carrier + link.offsets) / 1e9
-    titles = "Phase shifters alone", f"With {link.ttds} delay line{'s' * (link.ttds > 1)}"
+    titles = "One beam on phase shifters", f"The same on {link.ttds} delay line{'s' * (link.ttds > 1)}"
     for axes, title, flat in zip((left, middle), titles, (True, False), strict=True):
         phases, delays = steer(np.array([-sine]), link, 0, flat=flat).on_hardware(link)
         gain = 10 * np.log10(np.maximum(beam_pattern(phases, delays, link, angles)[..., 0], 1e-9))
@@ -64,7 +65,7 @@ def _served_sine(h: Complex, link: Link) -> float:
 
 def _draw_rates(axes: Any, gigahertz: Any, results: Mapping[str, RateResult]) -> None:
     for spec, result in results.items():
-        label = f"{plain(spec)} ({result.share:.0%})"
+        label = f"{plain(spec)}{', the paper’s' * (spec == 'phase-only')} ({result.share:.0%})"
         every = max(1, len(gigahertz) // 8)
         axes.plot(
             gigahertz,
@@ -74,7 +75,11 @@ def _draw_rates(axes: Any, gigahertz: Any, results: Mapping[str, RateResult]) ->
             markersize=5,
             **precoder_style(spec),
         )
+    if (found := credit(results)) and found.points >= 0.5:
+        edges = found.without.subcarrier_rates, found.with_lines.subcarrier_rates
+        added = f"delay lines add {found.points:.0f} points"
+        axes.fill_between(gigahertz, *edges, color="#D55E00", alpha=0.12, linewidth=0, label=added)
     axes.set(title="Mean rate on each subcarrier", xlabel="Frequency (GHz)", ylabel="Rate (bit/s/Hz)")
     axes.set_ylim(bottom=0)
     axes.grid(alpha=0.3)
-    axes.legend(fontsize="small", ncols=2, loc="lower center")
+    axes.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)

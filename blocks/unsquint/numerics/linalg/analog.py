@@ -7,7 +7,7 @@ import numpy as np
 
 from unsquint.model.frames import Complex, Real
 from unsquint.model.link import Link
-from unsquint.numerics.jit import Array, kernel
+from unsquint.numerics.jit import Array, contiguous, kernel
 from unsquint.numerics.linalg.antenna_last import four_rows, four_zeros
 from unsquint.numerics.simd.elementary import ANCHOR_EVERY, cis, delay_phasors
 from unsquint.numerics.simd.lanes import LANES, bank, conj, filled, fma, get, load, put, store, total
@@ -21,7 +21,7 @@ def through(rows: Complex, phases: Complex, delays: Real, link: Link) -> Array:
 
 def analog_gram(phases: Complex, delays: Real, link: Link) -> Array:
     """The stack of A_kᴴ A_k, with phases and delays as in `Weights`."""
-    gram: Array = lines_and_gram(phases, delays, link.line_frequencies)[1]
+    gram: Array = lines_and_gram(phases, delays, contiguous(link.line_frequencies, np.float64))[1]
     return gram
 
 

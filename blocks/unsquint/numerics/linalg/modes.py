@@ -30,9 +30,9 @@ _NOTHING = 1e-100
 ServiceMode = tuple[int, float, bool]
 
 
-def service_mode(link: Link) -> ServiceMode:
+def service_mode(link: Link, loss_db: float = 0.0) -> ServiceMode:
     """What the digital stage needs of a link, in a form that kernels take."""
-    return link.streams, link.stream_snr, link.multi_user
+    return link.streams, link.stream_snr * 10 ** (-loss_db / 10), link.receivers.interfere
 
 
 def digital_rows(h: Complex, link: Link) -> Complex:
@@ -49,9 +49,9 @@ def find_modes(gram: Array, mode: ServiceMode) -> tuple[Array, Array, float]:
 
     Of users whom X cannot tell apart, the first is served.
     """
-    streams, stream_snr, multi_user = mode
+    streams, stream_snr, zero_forcing = mode
     subcarriers = gram.shape[2]
-    if multi_user:
+    if zero_forcing:
         root = whitening(gram)
         mix = product(root, root, np.int64(RIGHT_ADJOINT))
         gains, cost = np.empty((streams, subcarriers)), np.empty((streams, subcarriers))

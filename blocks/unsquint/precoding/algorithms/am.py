@@ -14,9 +14,10 @@ from unsquint.precoding.algorithms.heuristic import Heuristic
 from unsquint.precoding.algorithms.lce_ssp import LceSsp
 from unsquint.precoding.analog_design import AnalogDesign, centred, free_feedback_bits, rotated
 from unsquint.precoding.solvers.alternation import alternate
-from unsquint.precoding.solvers.delay_grid import DelayGrid, delay_grid, useful_span
+from unsquint.precoding.solvers.delay_grid import DelayGrid, delay_grid, grid_needs, useful_span
 from unsquint.precoding.solvers.subarrays import by_subarray
 from unsquint.settings.errors import InputError, warn
+from unsquint.settings.memory import Needs
 from unsquint.settings.parameters import parameter
 
 _MOST_POINTS = 16384
@@ -47,6 +48,9 @@ class Am(Algorithm):
                 f"below its start; use {self._points_needed(link)} or more"
             )
 
+    def memory_needs(self, link: Link) -> Needs:
+        return grid_needs(link, self.points or self._points_needed(link))
+
     def design(self, channel: Channel, link: Link, random: Random) -> AnalogDesign:
         grid = self._grid(link)
         start = (
@@ -76,7 +80,7 @@ class Am(Algorithm):
 
     def _grid(self, link: Link) -> DelayGrid:
         points = self.points or self._points_needed(link)
-        return delay_grid(link, 0.0, _span(link) / points, points)
+        return delay_grid(link.subcarriers, link.spacing, link.carrier, 0.0, _span(link) / points, points)
 
 
 def _span(link: Link) -> float:

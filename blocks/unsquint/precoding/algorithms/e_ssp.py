@@ -9,7 +9,9 @@ from unsquint.model.link import Link
 from unsquint.numerics.linalg.modes import digital_rows
 from unsquint.numerics.linalg.subcarrier_last import squared_norms
 from unsquint.precoding.dictionaries.codebook import CodebookAlgorithm
+from unsquint.precoding.dictionaries.projection import projection_needs
 from unsquint.precoding.dictionaries.pursuit import ENERGY, Pursuit
+from unsquint.settings.memory import Needs
 
 _LEAST_RESIDUAL = 1e-6
 
@@ -17,6 +19,9 @@ _LEAST_RESIDUAL = 1e-6
 @dataclass(frozen=True)
 class ESsp(CodebookAlgorithm):
     """Fits the digital precoder atom by atom, on all subcarriers (the paper's Algorithm 2)."""
+
+    def memory_needs(self, link: Link) -> Needs:
+        return projection_needs(link.streams, link.subcarriers, self.size(link))
 
     def select(self, h: Complex, link: Link) -> Indexes:
         pursuit = Pursuit(digital_rows(h, link), link, self.kind, self.size(link))

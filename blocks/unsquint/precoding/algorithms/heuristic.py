@@ -36,8 +36,10 @@ class Heuristic(LceSsp):
         # The search runs over the paths' own sines; the atom that serves one is its mirror image.
         sampled = h[:: sampling_step(self.subcarriers, link)].conj()
         chosen: list[int] = []
-        for rows, count in zip(np.split(sampled, link.users, axis=1), _shares(link), strict=True):
-            chosen += sorted(self.search(np.ascontiguousarray(rows), link, count, chosen).tolist())
+        for rows, count in zip(link.receivers.rows, link.receivers.share_of(link.rf_chains), strict=True):
+            chosen += sorted(
+                self.search(np.ascontiguousarray(sampled[:, rows]), link, count, chosen).tolist()
+            )
         return np.array([self.size(link) - 1 - sine for sine in chosen])
 
     def design(self, channel: Channel, link: Link, random: Random) -> AnalogDesign:
@@ -49,9 +51,7 @@ class Heuristic(LceSsp):
                 "heuristic:angles=mean needs the clusters' mean angles, and this channel carries none; "
                 "use the cluster model or a data set with mean_angle_list, or leave the option out"
             )
-        sines = np.concatenate([np.resize(*each) for each in zip(-means, _shares(link), strict=True)])
+        sines = np.concatenate(
+            [np.resize(*each) for each in zip(-means, link.receivers.share_of(link.rf_chains), strict=True)]
+        )
         return steer(sines, link, link.rf_chains * CONTINUOUS_BITS)
-
-
-def _shares(link: Link) -> list[int]:
-    return [len(range(user, link.rf_chains, link.users)) for user in range(link.users)]

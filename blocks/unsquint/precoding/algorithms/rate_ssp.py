@@ -10,8 +10,9 @@ from unsquint.numerics.jit import Array, brief_kernel
 from unsquint.numerics.linalg.subcarrier_last import RIGHT_ADJOINT, product, squared_norms, whitening
 from unsquint.numerics.simd.lanes import LANES, conj, filled, fma, load, store
 from unsquint.precoding.dictionaries.codebook import CodebookAlgorithm
-from unsquint.precoding.dictionaries.projection import sampling_step
+from unsquint.precoding.dictionaries.projection import projection_needs, sampling_step
 from unsquint.precoding.dictionaries.pursuit import RATE, USER_RATES, Pursuit
+from unsquint.settings.memory import Needs
 from unsquint.settings.parameters import parameter
 
 
@@ -27,6 +28,10 @@ class RateSsp(CodebookAlgorithm):
     subcarriers: int = parameter(16, minimum=1, doc="subcarriers that the search uses, K'")
     passes: int = parameter(1, minimum=0, maximum=100, doc="how often each pick is reconsidered")
 
+    def memory_needs(self, link: Link) -> Needs:
+        used = link.subcarriers // sampling_step(self.subcarriers, link)
+        return projection_needs(link.rx_antennas, used, self.size(link))
+
     def select(self, h: Complex, link: Link) -> Indexes:
         step = sampling_step(self.subcarriers, link)
         pursuit = Pursuit(np.ascontiguousarray(h[::step]), link, self.kind, self.size(link), step)
@@ -35,7 +40,7 @@ class RateSsp(CodebookAlgorithm):
         for turn in range((1 + self.passes) * link.rf_chains):
             dropped = chosen.pop(0) if len(chosen) == link.rf_chains else None
             root = whitening(_noise_and_served(pursuit.span(chosen), link.stream_snr))
-            if link.multi_user:
+            if link.receivers.interfere:
                 inverse = product(root, root, RIGHT_ADJOINT)
                 each_user = inverse / np.sqrt(inverse.diagonal().real.T)
                 chosen.append(pursuit.best(np.ascontiguousarray(np.hstack([root, each_user])), USER_RATES))

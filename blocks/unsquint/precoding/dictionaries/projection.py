@@ -5,8 +5,6 @@ the middle of its subarray and δ_k = (f_k - f_c) / f_c. That differs from the c
 common to all antennas, which changes no span; and it makes every cross-product real.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
 from unsquint.model.frames import Complex, Real
@@ -15,12 +13,19 @@ from unsquint.numerics.jit import Array, inlined, kernel
 from unsquint.numerics.linalg.symmetric_dft import fill_table, fold, transform_tile
 from unsquint.numerics.simd.elementary import ANCHOR_EVERY, cis
 from unsquint.numerics.simd.lanes import LANES, abs2, bank, filled, get, load, put, store
+from unsquint.numerics.tables import cached_table
 from unsquint.precoding.dictionaries.codebook import grid_sines, lines_of
+from unsquint.settings.memory import Needs
 
 
 def sampling_step(subcarriers: int, link: Link) -> int:
     """Every so many subcarriers are used, to have at least `subcarriers` of them."""
     return max(1, link.subcarriers // subcarriers)
+
+
+def projection_needs(rows: int, subcarriers: int, size: int) -> Needs:
+    """Of `project` and `cross_products` on that many subcarriers."""
+    return {"atoms, or `subcarriers`": subcarriers * size * (16 * rows + 48)}
 
 
 def project(rows: Complex, link: Link, kind: str, size: int, step: int = 1) -> Complex:
@@ -30,7 +35,7 @@ def project(rows: Complex, link: Link, kind: str, size: int, step: int = 1) -> C
     return np.ascontiguousarray(both[:, :, margin : margin + size])
 
 
-@lru_cache(maxsize=4)
+@cached_table
 def cross_products(link: Link, kind: str, size: int, step: int) -> Array:
     """a_gᴴ a_h at [k, G - 1 + g - h]: the Dirichlet kernels of a subarray and of the delay lines."""
     lines = lines_of(kind, link)
@@ -47,7 +52,7 @@ def _dirichlet(turns: Real, count: int) -> Real:
     return np.asarray(sign * count * np.sinc(count * (turns - whole)) / np.sinc(turns - whole))
 
 
-@lru_cache(maxsize=16)
+@cached_table
 def positions(link: Link, kind: str, step: int) -> tuple[Real, Real]:
     """Turns for a unit φ on the first half of the array: on subcarrier 0, and their change at each step."""
     subarray = link.tx_antennas // lines_of(kind, link)

@@ -1,5 +1,7 @@
 """The iteration of `rate-max`, as one kernel. It changes an `AnalogDesign`'s arrays in place."""
 
+import math
+
 import numpy as np
 
 from unsquint.hardware.limits import Limits, nearest_delays, nearest_phases
@@ -22,10 +24,12 @@ from unsquint.numerics.simd.lanes import (
     total,
     where,
 )
-from unsquint.precoding.analog_design import rotated
+from unsquint.precoding.analog_design import from_zero, rotated
 from unsquint.precoding.solvers.baseband import solve_baseband
 from unsquint.precoding.solvers.delay_grid import MagnitudeGrid, best_in_magnitude
 from unsquint.precoding.solvers.subarrays import through_lines, through_phases
+
+_FAINTEST = 1e-12
 
 
 @kernel
@@ -37,28 +41,37 @@ def ascend(
     grid: MagnitudeGrid,
     centre: float,
     limits: Limits,
-    served: ServiceMode,
+    mode: ServiceMode,
+    attenuation: float,
     sweeps: int,
     tolerance: float,
-) -> None:
-    """`h` is `by_subarray`. Phasors are taken relative to the grid's `centre`, which changes no rate."""
-    chains, subcarriers = delays.shape[1], len(offsets)
+) -> float:
+    """Gives the rate that it reaches. `h` is `by_subarray`, and a grid of one point leaves the delays alone.
+
+    Phasors are taken relative to the grid's `centre`, which changes no rate. A line attenuates by as much
+    as its delay exceeds the chain's shortest, since the common delay is removed in the end.
+    """
+    chains = delays.shape[1]
     lines, gram = lines_and_gram(phases, _shifted(delays, -centre), offsets)
-    ha = through_lines(through_phases(h, phases, subcarriers), lines)
-    baseband, mix, level, rate = solve_baseband(ha, gram, served)
+    ha = _through(h, phases, delays, lines, attenuation)
+    baseband, mix, level, rate = solve_baseband(ha, gram, mode)
     settled = np.zeros(chains, np.bool_)
     for turn in range(sweeps * chains if rate > 0 else 0):
         chain = turn % chains
         if settled[chain]:
             continue
-        gradient = _gradient(h, mix, baseband, level, phases, lines, chain)
-        new_delays = nearest_delays(_shifted(best_in_magnitude(gradient, grid), centre), limits)
+        new_delays = _column(delays, chain)
+        amplitudes = _amplitudes(new_delays, attenuation)
+        gradient = _gradient(h, mix, baseband, level, phases, lines, amplitudes, chain)
+        if grid[2] > 1:
+            weights = _loss_weights(grid[1], new_delays, centre, attenuation)
+            new_delays = nearest_delays(_shifted(best_in_magnitude(gradient, grid, weights), centre), limits)
         new_lines = delay_phasors(_shifted(new_delays, -centre), offsets)
         new_phases = _best_phases(gradient, new_lines)
         if limits[3]:
             shifters = nearest_phases(rotated(new_phases, new_delays, limits[4]), limits)
             new_phases = rotated(shifters, new_delays, -limits[4])
-        new_ha = through_lines(through_phases(h, new_phases, subcarriers), new_lines)
+        new_ha = _through(h, new_phases, new_delays, new_lines, attenuation)
         for trial in (True, False):  # a second exchange takes the step back
             _exchange(phases.reshape(-1, chains, 1), new_phases.reshape(-1, 1, 1), chain)
             _exchange(delays.reshape(-1, chains, 1), new_delays.reshape(-1, 1, 1), chain)
@@ -66,11 +79,53 @@ def ascend(
             _exchange(ha, new_ha, chain)
             update_analog_gram(gram, phases, lines, chain, chain + 1)
             if trial:
-                solution = solve_baseband(ha, gram, served)
+                solution = solve_baseband(ha, gram, mode)
                 settled[chain] = not (solution[3] - rate) * chains > tolerance * solution[3]
                 if solution[3] > rate:
                     baseband, mix, level, rate = solution
                     break
+    return rate  # type: ignore[no-any-return]
+
+
+@inlined
+def _column(delays: Array, chain: int) -> Array:
+    result = np.empty((len(delays), 1))
+    for line in range(len(delays)):
+        result[line, 0] = delays[line, chain]
+    return result
+
+
+@kernel
+def _amplitudes(delays: Array, attenuation: float) -> Array:
+    result: Array = from_zero(delays)
+    for line in range(delays.shape[0]):
+        for c in range(delays.shape[1]):
+            result[line, c] = max(math.exp(-attenuation * result[line, c]), _FAINTEST)
+    return result
+
+
+@kernel
+def _through(h: Array, phases: Array, delays: Array, lines: Array, attenuation: float) -> Array:
+    """The stack of H A, with the lines' loss."""
+    if attenuation:
+        amplitudes, phases = _amplitudes(delays, attenuation), phases.copy()
+        for t in range(len(phases)):
+            for c in range(phases.shape[1]):
+                phases[t, c] *= amplitudes[t * len(delays) // len(phases), c]
+    ha: Array = through_lines(through_phases(h, phases, lines.shape[2]), lines)
+    return ha
+
+
+@inlined
+def _loss_weights(relative: Array, delays: Array, centre: float, attenuation: float) -> Array:
+    """What is left of one line's gain at each delay. Below the chain's shortest, all the others pay."""
+    weights, shortest = np.empty(len(relative) if attenuation else 0), np.inf
+    for line in range(len(delays)):
+        shortest = min(shortest, delays[line, 0] - centre)
+    for g in range(len(weights)):
+        excess = relative[g] - shortest
+        weights[g] = math.exp(-attenuation * max(excess, -excess * (len(delays) - 1) / 2))
+    return weights
 
 
 @inlined
@@ -108,7 +163,14 @@ def _best_phases(gradient: Array, lines: Array) -> Array:
 
 @kernel
 def _gradient(
-    h: Array, mix: Array, baseband: Array, level: Array, phases: Array, lines: Array, chain: int
+    h: Array,
+    mix: Array,
+    baseband: Array,
+    level: Array,
+    phases: Array,
+    lines: Array,
+    amplitudes: Array,
+    chain: int,
 ) -> Array:
     """The rate's gradient in one column of A, apart from a multiple of that column, (N_TTD, M, K):
 
@@ -135,12 +197,13 @@ def _gradient(
                 put(away, tile * chains + n - rx, entry * (0.0 if n - rx == chain else -1.0))
     gradient = np.empty((count, subarray, subcarriers), np.complex64)
     for line in range(count):
+        spared = 1 / amplitudes[line, 0]  # the power that the chains share is counted before the loss
         for tile in range(tiles):
             for d in range(chains):
                 put(
                     delayed,
                     tile * chains + d,
-                    get(away, tile * chains + d) * load(lines, (line, d, tile * LANES)),
+                    get(away, tile * chains + d) * load(lines, (line, d, tile * LANES)) * spared,
                 )
         for m in range(subarray):
             for tile in range(tiles):

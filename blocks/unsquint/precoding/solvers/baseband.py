@@ -19,12 +19,16 @@ from unsquint.numerics.linalg.subcarrier_last import (
 )
 
 
-def best_baseband(h: Complex, phases: Complex, delays: Real, link: Link) -> Complex:
-    """D_k with ‖A_k D_k‖² = N_s, (K, N_RF, N_s)."""
-    baseband, *_ = solve_baseband(
-        through(h, phases, delays, link), analog_gram(phases, delays, link), service_mode(link)
-    )
-    return from_stack(baseband)
+def best_baseband(
+    h: Complex, phases: Complex, delays: Real, link: Link, weighs_loss: bool = False
+) -> Complex:
+    """D_k with ‖A_k D_k‖² = N_s, (K, N_RF, N_s). The power counts before any loss."""
+    lossy, loss_db = phases, 0.0
+    if weighs_loss:
+        amplitudes = link.delay_network.at_antennas(np.exp(-link.loss.attenuation * delays))
+        lossy, loss_db = phases * amplitudes.astype(np.float32), link.loss.fixed_db(bool(delays.any()))
+    ha, gram = through(h, lossy, delays, link), analog_gram(phases, delays, link)
+    return from_stack(solve_baseband(ha, gram, service_mode(link, loss_db))[0])
 
 
 @kernel

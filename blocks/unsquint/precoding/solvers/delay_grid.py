@@ -1,7 +1,5 @@
 """The search of free designs for each delay line's delay."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from unsquint.model.frames import Real
@@ -21,6 +19,8 @@ from unsquint.numerics.simd.lanes import (
     store,
     where,
 )
+from unsquint.numerics.tables import cached_table
+from unsquint.settings.memory import Needs
 
 CoherentGrid = tuple[Array, Array, Array]
 MagnitudeGrid = tuple[Array, Array, int, bool]
@@ -29,21 +29,28 @@ MagnitudeGrid = tuple[Array, Array, int, bool]
 class DelayGrid:
     """`count` delays from `first` on. Spectra are taken relative to the delay `centre`."""
 
-    def __init__(self, link: Link, first: float, step: float, count: int) -> None:
+    def __init__(
+        self, subcarriers: int, spacing: float, carrier: float, first: float, step: float, count: int
+    ) -> None:
         half = LANES * -(-count // (2 * LANES))
         self.step, self.count = step, count
         self.centre = first + (half - 0.5) * step
         self.relative: Real = (np.arange(2 * half) - (half - 0.5)) * step
-        self._table = _make_table(link.offsets[: (link.subcarriers + 1) // 2], self.relative[half:])
-        carrier = phasors(link.carrier * self.relative)
-        self.coherent: CoherentGrid = self._table, carrier, self.relative[:count]
+        self._table = _make_table(
+            (np.arange((subcarriers + 1) // 2) - (subcarriers - 1) / 2) * spacing, self.relative[half:]
+        )
+        self.coherent: CoherentGrid = self._table, phasors(carrier * self.relative), self.relative[:count]
 
     def magnitude(self, between: bool) -> MagnitudeGrid:
         """It is smooth on the scale of 1 / bandwidth, so a parabola finds a peak `between` points."""
         return self._table, self.relative, self.count, between
 
 
-delay_grid = lru_cache(maxsize=4)(DelayGrid)
+delay_grid = cached_table(DelayGrid)
+
+
+def grid_needs(link: Link, count: int) -> Needs:
+    return {"`subcarriers` or `max_delay`": (2 * link.subcarriers + 8 * link.subarray) * count}
 
 
 def useful_span(link: Link) -> float:
@@ -98,8 +105,11 @@ def best_coherent(spectra: Array, grid: CoherentGrid, best: Array) -> None:
 
 
 @kernel
-def best_in_magnitude(spectra: Array, grid: MagnitudeGrid) -> Array:
-    """For each group x of (n, M, K), the relative τ that maximises Σ_m |Σ_k x_mk exp(j2π f_k τ)|, (n, 1)."""
+def best_in_magnitude(spectra: Array, grid: MagnitudeGrid, weights: Array) -> Array:
+    """For each group x of (n, M, K), the relative τ that maximises w(τ) Σ_m |Σ_k x_mk exp(j2π f_k τ)|.
+
+    The result is (n, 1). Empty `weights` stand for a w of 1.
+    """
     table, relative, count, between = grid
     (groups, members, subcarriers), points = spectra.shape, len(relative)
     peaks, scores = np.empty((groups, 1)), np.empty(points)
@@ -112,6 +122,8 @@ def best_in_magnitude(spectra: Array, grid: MagnitudeGrid) -> Array:
             for m in range(members):
                 score += sqrt(abs2(load(profiles, (m, g))))
             store(scores, g, score)
+        for g in range(len(weights)):
+            scores[g] *= weights[g]
         best = _argmax(scores, count)
         peaks[group, 0] = relative[best]
         if between and 0 < best < count - 1:

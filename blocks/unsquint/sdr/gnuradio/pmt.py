@@ -197,6 +197,4 @@ def _swapped(vector: NDArray[Any]) -> NDArray[Any]:
     return np.stack([vector.imag, vector.real], 1).view(np.complex64).ravel()
 
 
-def decode_pmt(message: bytes) -> Any:
-    """A PMT message as Python values, such as the dict that `GnuRadioReportSink` sends."""
-    return decode(message)
+decode_pmt = decode  # its public name

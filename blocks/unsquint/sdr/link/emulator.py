@@ -16,6 +16,7 @@ from unsquint.sdr.link.tuning import Tuning, Update
 from unsquint.sdr.link.updates import Updates, log
 from unsquint.sdr.transport.endpoint import RECEIVING, SENDING, Endpoint
 from unsquint.settings.errors import InputError
+from unsquint.settings.memory import check_memory
 from unsquint.settings.parameters import parameter
 from unsquint.stream import END, Input
 
@@ -82,6 +83,7 @@ class Emulator(LinkOptions):
     def directions(self, *widths: int, inputs: int) -> list[Direction]:
         """A fresh downlink, and an uplink if there are two widths, on the latest channel."""
         if self._updates is None:
+            check_memory(self.view_of(inputs).memory_needs(self.link))
             self._updates = Updates(
                 self.view_of(inputs), self.levels(), self.link, len(widths), self._reporter
             )

@@ -8,12 +8,14 @@ import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
+from unsquint.chain.chain import Chain
 from unsquint.hardware.emulator import ArrayEmulator
 from unsquint.model.frames import Channel, EffectiveChannel
 from unsquint.model.link import Link
 from unsquint.precoding.precoder import Precoder
 from unsquint.precoding.registry import BUILT_IN
 from unsquint.settings.errors import InputError
+from unsquint.settings.specs import spec_name
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Tuning:
             link = link.replace(snr_db=request["snr_db"], tx_power_dbm=None, noise_figure_db=None)
         if spec is not None:
             # A message must not be able to name code to import.
-            if str(spec).partition(":")[0] not in BUILT_IN:
+            if spec_name(str(spec)) not in BUILT_IN:
                 raise InputError(f'"{spec}" is not one of the precoders {", ".join(BUILT_IN)}')
             if update.channel is None:
                 raise InputError("to retune the precoder, connect the emulator's channel port too")
@@ -51,9 +53,10 @@ class Tuning:
     def effective(self, update: Update) -> EffectiveChannel:
         if self.precoder is None or update.channel is None:
             return update.effective
-        precoder, array = Precoder(self.precoder), copy.copy(self.array)
-        for block in (precoder, array):
-            block.bind(self.link, self.seed)
-            block.prepare()
-            block.frame = update.frame
-        return array.work(update.channel, precoder.work(update.estimate or update.channel))
+        chain = Chain(
+            {}, {self.precoder: {"precoder": Precoder(self.precoder), "array": copy.copy(self.array)}}
+        )
+        trunk = {"source": update.channel, "estimator": update.estimate or update.channel}
+        with chain.alone(self.link, self.seed) as step:
+            effective: EffectiveChannel = step.branch(self.precoder, update.frame, trunk)["array"]
+        return effective

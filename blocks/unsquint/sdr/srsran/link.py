@@ -31,7 +31,7 @@ class SrsranLink(Emulator):
     def prepare(self) -> None:
         super().prepare()
         link, streams = self.link, self.streams
-        if link.multi_user:
+        if link.users > 1:
             raise InputError("the srsRAN link joins one base station and one UE; leave `users` out")
         if self.chosen_view == "symbols":
             raise InputError("srsRAN sends samples, not symbols; choose another `view`")

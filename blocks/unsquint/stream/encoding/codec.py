@@ -28,9 +28,10 @@ _NUMBERS: dict[type, type] = {int: numbers.Integral, float: numbers.Real, comple
 
 
 class FrameCodec(abc.ABC):
-    """Encodes and decodes the frames of one type."""
+    """Encodes and decodes the frames of one type. Unless it `copies`, large arrays are sent in place."""
 
-    def __init__(self, frame_type: type, link: Any = None) -> None:
+    def __init__(self, frame_type: type, link: Any = None, *, copies: bool = False) -> None:
+        self._copies = copies
         self.frame_type, self.name, self.link = frame_type, frame_type.__name__, link
         self._accepted = _NUMBERS.get(frame_type, frame_type)
         self._checked = link is not None and callable(getattr(frame_type, "check", None))
@@ -52,8 +53,8 @@ class FrameCodec(abc.ABC):
 class Codec(FrameCodec):
     """For edges with an address. It trusts nothing that it decodes."""
 
-    def __init__(self, frame_type: type, link: Any = None) -> None:
-        super().__init__(frame_type, link)
+    def __init__(self, frame_type: type, link: Any = None, *, copies: bool = False) -> None:
+        super().__init__(frame_type, link, copies=copies)
         self._restore = restorer(frame_type, strict=True)
 
     def encode(self, frame: Any, seq: int, time: float, period: float | None = None) -> list[Any]:
@@ -61,6 +62,12 @@ class Codec(FrameCodec):
         specs: list[wire.Array] = []
         parts: list[Any] = [b""]
         value = _flatten(frame, "", specs, parts)
+        parts[1:] = (
+            each.tobytes()
+            if each.nbytes < COPY_BELOW_BYTES
+            else large_part(each, copies=self._copies, lends=True)
+            for each in parts[1:]
+        )
         parts[0] = wire.encode_header(wire.Frame(wire.VERSION, seq, time, self.name, specs, value, period))
         if len(parts[0]) > wire.MAX_HEADER_BYTES:
             raise InputError(f"a frame's plain values exceed {wire.MAX_HEADER_BYTES:,} bytes; use arrays")
@@ -130,7 +137,7 @@ def _unescaped(step: str) -> str:
 def _append(array: NDArray[Any], name: str, specs: list[wire.Array], parts: list[Any]) -> None:
     array = numeric(array, name or "the frame")
     specs.append(wire.Array(name, _DTYPE_NAMES[array.dtype], array.shape))
-    parts.append(array.tobytes() if array.nbytes < COPY_BELOW_BYTES else large_part(array, lends=True))
+    parts.append(array)
 
 
 def numeric(array: NDArray[Any], what: str) -> NDArray[Any]:
@@ -142,12 +149,12 @@ def numeric(array: NDArray[Any], what: str) -> NDArray[Any]:
     return array.astype(DTYPES[array.dtype.name])
 
 
-def large_part(array: NDArray[Any], *, lends: bool) -> Any:
-    """The array's bytes where they lie: wrapped for ZeroMQ if it `lends`, and otherwise as a view."""
-    array = np.ascontiguousarray(array)
+def large_part(array: NDArray[Any], *, copies: bool, lends: bool) -> Any:
+    """The array's bytes: wrapped for ZeroMQ if it `lends`, and otherwise as a view."""
     base: Any = array.base
-    if type(base) is zmq.Frame and len(base) == array.nbytes:
+    if type(base) is zmq.Frame and len(base) == array.nbytes and array.flags.c_contiguous:
         return base  # passed on as it came
+    array = np.array(array, order="C", copy=copies or None)
     array.flags.writeable = False  # a later write would change a frame that is under way
     return zmq.Frame(array, copy=False) if lends else array.data.cast("B")
 

@@ -31,8 +31,10 @@ encode_header = msgspec.msgpack.Encoder().encode
 class CompactCodec(FrameCodec):
     """One that `lends` wraps large arrays for ZeroMQ to send in place; otherwise they stay views."""
 
-    def __init__(self, frame_type: type, link: Any = None, *, lends: bool = True) -> None:
-        super().__init__(frame_type, link)
+    def __init__(
+        self, frame_type: type, link: Any = None, *, copies: bool = False, lends: bool = True
+    ) -> None:
+        super().__init__(frame_type, link, copies=copies)
         self._restore = restorer(frame_type, strict=False)
         self._lends = lends
         self._parts: list[Any] = []
@@ -54,7 +56,7 @@ class CompactCodec(FrameCodec):
                 return self._extension(numeric(value, "an array"))
             if value.nbytes < COPY_BELOW_BYTES:
                 return Ext(_SMALL, prefix + value.tobytes())
-            self._parts.append(large_part(value, lends=self._lends))
+            self._parts.append(large_part(value, copies=self._copies, lends=self._lends))
             return Ext(_LARGE, prefix)
         if isinstance(value, complex):
             return Ext(_COMPLEX, np.complex128(value).tobytes())

@@ -1,8 +1,11 @@
 """The headers of the wire format, which docs/wire-format.md specifies."""
 
+import dataclasses
 from typing import Annotated, Any, Literal
 
 import msgspec
+
+from unsquint.settings.parameters import parameter_values
 
 VERSION = 1
 MAX_HEADER_BYTES = 2**20
@@ -40,6 +43,8 @@ class Hello(Message):
     type: str | None = None
     link: dict[str, Any] | None = None
     max_bytes: Count | None = None
+    required: list[str] | msgspec.UnsetType = msgspec.UNSET
+    """Settings that a peer which names any must name too."""
 
 
 class Refuse(Message):
@@ -136,9 +141,21 @@ def mismatch(binder: Hello, caller: Hello) -> str | None:
         listed = ", ".join(differs(f"`{name}`", ours[name], theirs[name]) for name in names[:3])
         others = f" (and {', '.join(names[3:])} differ too)" if names[3:] else ""
         return f"{listed}{others}; give both the same link settings"
+    for one, other, end in ((binder, theirs, "connecting"), (caller, ours, "binding")):
+        if other and (unknown := [f"`{name}`" for name in one.required or () if name not in other]):
+            return f"the {end} end does not know the link's {', '.join(unknown)}; upgrade unsquint there"
     return None
 
 
 def printable(text: str, limit: int = 600) -> str:
     """Text from a peer, made safe for one line of a terminal."""
     return "".join(c if c.isprintable() else " " for c in text[:limit]) + ("…" if text[limit:] else "")
+
+
+def link_settings(link: Any) -> dict[str, Any] | None:
+    """The link as a peer reads it from the handshake."""
+    if link is None:
+        return None
+    values = parameter_values(link) if dataclasses.is_dataclass(link) else link
+    plain = msgspec.json.decode(msgspec.json.encode(values, enc_hook=str))
+    return plain if isinstance(plain, dict) else {"link": plain}

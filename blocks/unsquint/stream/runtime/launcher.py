@@ -48,7 +48,7 @@ class _Collector:
         self.block, self.position, self.ended = block, 0, False
         self._name, self._watch = plan.names[block], watch
         specs = plan.records[block].specs
-        self.receivers = [Receiver(specs[n], sockets, None, None) for n in range(block.workers)]
+        self.receivers = [Receiver(specs[n], sockets, None) for n in range(block.workers)]
 
     def open(self) -> None:
         for receiver in self.receivers:

@@ -27,6 +27,7 @@ from unsquint.stream.transport.address import MAX_IPC_PATH
 from unsquint.stream.transport.sockets import Sockets, TransportOptions
 
 _STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
+_PER_SOCKET = 1 if sys.platform == "linux" else 2  # descriptors through which ZeroMQ wakes a socket
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
 
 
@@ -38,6 +39,9 @@ class Threads:
 
     def place(self, name: str) -> str:
         return f"inproc://{name}"
+
+    def descriptors(self, plan: Plan) -> int:
+        return _PER_SOCKET * (plan.launcher_sockets + sum(node.sockets for node in plan.nodes))
 
     def start(self, plan: Plan, counters: Counters, *, serves: bool) -> Sockets:
         """Starts every node, and gives the launcher its context."""
@@ -109,6 +113,11 @@ class Processes:
 
     def place(self, name: str) -> str:
         return f"ipc://{self._folder}/{name}"
+
+    def descriptors(self, plan: Plan) -> int:
+        """Of the process that has most: each socket also listens, and has a connection."""
+        launcher = (_PER_SOCKET + 1) * plan.launcher_sockets + len(plan.nodes)
+        return max(launcher, *((_PER_SOCKET + 2) * node.sockets for node in plan.nodes))
 
     def start(self, plan: Plan, counters: Counters, *, serves: bool) -> Sockets:
         self._plan, self._counters = plan, counters

@@ -8,9 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-import msgspec
-
-from unsquint.settings.parameters import parameter_values
 from unsquint.stream.block import Block, collects
 from unsquint.stream.ports import Input, Output, Terminal
 from unsquint.stream.transport.address import Address
@@ -53,20 +50,26 @@ class Node:
         return [*self.inputs, *self.outputs]
 
     @property
+    def specs(self) -> list[SocketSpec]:
+        bundles = itertools.chain(self.inputs.values(), *self.outputs.values())
+        return [spec for bundle in bundles for spec in bundle.specs.values()]
+
+    @property
+    def sockets(self) -> int:
+        """With the one for reports, and the pair that watches each durable connection."""
+        return 1 + sum(1 + 2 * spec.durable for spec in self.specs)
+
+    @property
     def serves(self) -> bool:
         """Whether it binds an address that others may reach."""
-        bundles = itertools.chain(self.inputs.values(), *self.outputs.values())
-        return any(spec.public and spec.address.binds for each in bundles for spec in each.specs.values())
+        return any(spec.public and spec.address.binds for spec in self.specs)
 
 
 class Plan:
     """`place` gives a private endpoint for a name. `durable` sockets outlive the blocks at their ends."""
 
-    def __init__(
-        self, wiring: Wiring, link: Any, place: Callable[[str], str], *, durable: bool, watched: bool
-    ) -> None:
-        self.link, self.durable = link, durable
-        self.settings = _settings(link)
+    def __init__(self, wiring: Wiring, place: Callable[[str], str], *, durable: bool, watched: bool) -> None:
+        self.durable = durable
         self.reports = place("reports")
         self.names = wiring.names()
         self.nodes: list[Node] = []
@@ -82,6 +85,10 @@ class Plan:
         for block in wiring.blocks:
             if not block.outputs and (watched or collects(block)):
                 self._lay_records(block)
+
+    @property
+    def launcher_sockets(self) -> int:
+        return 2 + (1 + 2 * self.durable) * sum(len(bundle.specs) for bundle in self.records.values())
 
     def _add(self, block: Block) -> None:
         first = len(self.nodes)
@@ -159,6 +166,7 @@ class Plan:
                 return frame
 
         relay = _Relay()
+        relay.link = end.block.link
         self.names[relay] = f"{self._label(end)} relay"
         self._add(relay)
         if isinstance(end.port, Output):
@@ -169,12 +177,3 @@ class Plan:
 
     def _label(self, end: Terminal) -> str:
         return f"{self.names[end.block]}.{end.port.name}"
-
-
-def _settings(link: Any) -> dict[str, Any] | None:
-    """The link as a peer reads it from the handshake."""
-    if link is None:
-        return None
-    values = parameter_values(link) if dataclasses.is_dataclass(link) else link
-    plain = msgspec.json.decode(msgspec.json.encode(values, enc_hook=str))
-    return plain if isinstance(plain, dict) else {"link": plain}

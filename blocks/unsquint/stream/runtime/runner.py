@@ -10,7 +10,7 @@ from typing import Any
 import zmq
 
 from unsquint.settings.errors import InputError
-from unsquint.stream.block import END, Block, collects, history
+from unsquint.stream.block import END, Block, collects, history, is_built_in
 from unsquint.stream.encoding import serialization
 from unsquint.stream.encoding.codec import Codec, FrameCodec
 from unsquint.stream.encoding.compact import CompactCodec
@@ -90,12 +90,12 @@ class Runner:
             self._reports.close(linger=-1)
 
     def _open(self, sockets: Sockets) -> None:
-        node, link = self.node, self.plan.link
+        node = self.node
         self._inlets: dict[str, tuple[int, int, dict[int, Receiver]]] = {}
         for port, bundle in node.inputs.items():
             receivers = {}
             for replica, spec in bundle.specs.items():
-                receivers[replica] = Receiver(spec, sockets, self.plan.settings, link)
+                receivers[replica] = Receiver(spec, sockets, self.block.link)
                 self._receivers.append(receivers[replica])
                 self._connections.append(receivers[replica])
             self._inlets[port] = node.ports.index(port) + 1, bundle.width, receivers
@@ -111,17 +111,18 @@ class Runner:
     def _outlet(self, port: str, bundles: list[Bundle], sockets: Sockets) -> _Outlet:
         edges = []
         for bundle in bundles:
-            senders = {n: Sender(spec, sockets, self.plan.settings) for n, spec in bundle.specs.items()}
+            senders = {n: Sender(spec, sockets, self.block.link) for n, spec in bundle.specs.items()}
             edges.append((bundle.width, senders))
             self._senders += senders.values()
             self._connections += senders.values()
-        spec, link = self._senders[-1].spec, self.plan.link
-        compact = CompactCodec(spec.frame_type, link, lends=spec.shared is None)
+        spec, link = self._senders[-1].spec, self.block.link
+        copies = not is_built_in(type(self.block).work)  # anyone else may use a buffer again
+        compact = CompactCodec(spec.frame_type, link, copies=copies, lends=spec.shared is None)
         place = list(self.block.outputs or [RECORDS]).index(port)
         return (
             self.node.ports.index(port) + 1,
             place,
-            Codec(spec.frame_type, link) if spec.public else compact,
+            Codec(spec.frame_type, link, copies=copies) if spec.public else compact,
             edges,
         )
 

@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
+import msgspec
 import zmq
 from zmq.utils.monitor import parse_monitor_message
 
@@ -12,10 +13,13 @@ from unsquint.settings.errors import InputError, RunError, warn
 from unsquint.settings.throttled_warnings import ThrottledWarnings
 from unsquint.stream.encoding import compact, wire
 from unsquint.stream.transport.address import Address
+from unsquint.stream.transport.liveness import COUNTS_BYTES, Liveness
 from unsquint.stream.transport.shared_memory import SharedMemory
-from unsquint.stream.transport.sockets import QUEUED_MESSAGES, Socket, Sockets, attach
+from unsquint.stream.transport.sockets import QUEUED_MESSAGES, SILENCE_MS, Socket, Sockets, attach
 
 _LATE_SECONDS = 5.0
+_LOOK_SECONDS = 0.1
+_HOUR_MS = 3_600_000
 _BRIEF_WAIT_MS = 20
 _LAST_WORDS_MS = 500
 _NOW, _MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)  # plain ints: enums are slow
@@ -48,11 +52,15 @@ class SocketSpec:
 class Connection:
     role: ClassVar[Literal["output", "input"]]
 
-    def __init__(self, spec: SocketSpec, sockets: Sockets, settings: dict[str, Any] | None) -> None:
+    def __init__(self, spec: SocketSpec, sockets: Sockets, link: Any) -> None:
         self.spec, self.options = spec, sockets.options
         name = None if spec.frame_type is object else spec.frame_type.__name__
         limit = self.options.max_bytes if self.role == "input" else wire.MAX_HEADER_BYTES
-        self.hello = wire.Hello(wire.VERSION, self.role, name, settings, limit if spec.public else None)
+        # A run's own ends need not compare links, which may differ from branch to branch.
+        self.hello = wire.Hello(wire.VERSION, self.role, name)
+        if spec.public:
+            required: Any = getattr(link, "novel_settings", list)() or msgspec.UNSET
+            self.hello = wire.Hello(wire.VERSION, self.role, name, wire.link_settings(link), limit, required)
         self.peer: wire.Hello | None = None
         self.connected = False
         self.closed = False
@@ -65,18 +73,33 @@ class Connection:
         self._dialled, self._line_up = False, False
         self._opened_at: float | None = time.monotonic()
         self._lost_at: float | None = None
+        self.troubled_since: float | None = None
+        """When the connection was first lost, if no frame has got through since."""
+        self._liveness: Liveness | None = None
+        self._admitted_at = self._looked_at = 0.0
+        self._cuts, self._relapsed = 0, False
         self._told_loss = False
         self._dialled_at = 0.0
         self._warnings = ThrottledWarnings()
 
         kind = zmq.ROUTER if self._routes else zmq.DEALER
-        self.socket = sockets.public(kind, spec.address, limit) if spec.public else sockets.private(kind)
+        self.socket = (
+            sockets.public(kind, spec.address, limit, self._zmq_silence_ms())
+            if spec.public
+            else sockets.private(kind)
+        )
         self.socket.rcvtimeo = _BRIEF_WAIT_MS
         self.events: Socket | None = None
         if spec.durable:
             self.events = sockets.private(zmq.PAIR)
             self.socket.monitor(place := f"inproc://events-{time.monotonic_ns()}-{id(self)}", _EVENTS)
             self.events.connect(place)
+
+    def _zmq_silence_ms(self) -> int:
+        """Over TCP one frame may take long. Where bytes can be counted, `review` looks for silence."""
+        if self.spec.address.host is None:
+            return SILENCE_MS
+        return _HOUR_MS if COUNTS_BYTES else int(min(max(SILENCE_MS, 1000 * self.options.patience), _HOUR_MS))
 
     def open(self) -> None:
         attach(self.socket, self.spec.address)
@@ -163,7 +186,7 @@ class Connection:
     def _meet(self, hello: wire.Hello, route: bytes, part: Any) -> None:
         binds = self.spec.address.binds
         self.read_events()
-        descriptor = part.get(zmq.SRCFD) if self._routes else -1
+        descriptor = part.get(zmq.SRCFD) if self._routes or self.spec.public else -1
         if descriptor in self._accepted:
             self._accepted[descriptor] = True
         reason = wire.mismatch(self.hello, hello) if binds else wire.mismatch(hello, self.hello)
@@ -180,8 +203,16 @@ class Connection:
             self._admit(hello, route, descriptor)
 
     def _admit(self, hello: wire.Hello, route: bytes, descriptor: int) -> None:
+        now = self._admitted_at = time.monotonic()
         if self._lost_at is not None and self.spec.public:
-            warn(f"{self} has its peer back after {time.monotonic() - self._lost_at:.1f} s")
+            if self._relapsed and self.needs_peer and self._out_of_patience(now):
+                raise RunError(
+                    f"{self} keeps losing its peer, and no frame has got through for "
+                    f"{self.options.patience:g} s; check the network, or raise `patience`"
+                )
+            warn(f"{self} has its peer back after {now - self._lost_at:.1f} s")
+        if COUNTS_BYTES and self.spec.public and self.spec.address.host is not None:
+            self._liveness = Liveness(descriptor)
         self.peer, self._route, self._descriptor = hello, route, descriptor
         self.connected, self._lost_at, self._opened_at = True, None, None
         if self.spec.address.binds:
@@ -216,14 +247,31 @@ class Connection:
 
     def _lose(self) -> None:
         self.connected, self._lost_at, self._told_loss = False, time.monotonic(), False
+        self._liveness = None
+        brief = self._lost_at - self._admitted_at < self.options.patience
+        self._relapsed = brief and self.troubled_since is not None
+        self.troubled_since = self.troubled_since if self._relapsed else self._lost_at
         waiting, self._next_in_line = self._next_in_line, None
         if waiting is not None and waiting[2] in self._accepted:
             self._admit(*waiting)
+
+    def _out_of_patience(self, now: float) -> bool:
+        return self.troubled_since is not None and now - self.troubled_since > self.options.patience
+
+    def _look_for_silence(self) -> None:
+        """A peer without heartbeats of its own is silent during a large frame, so each cut comes later."""
+        self._cuts *= self.troubled_since is not None
+        if self._liveness is not None and self._liveness.cut_if_silent(SILENCE_MS / 1000 * 2**self._cuts):
+            self._lose()
+            self._cuts += 1
 
     def review(self, now: float) -> None:
         """Reports a peer that is late or lost, and gives up on one that stays away."""
         if not self.connected:
             self.read_events()
+        elif now > self._looked_at + _LOOK_SECONDS:
+            self._looked_at = now
+            self._look_for_silence()
         if not self.spec.public or self.connected or not self.needs_peer:
             return
         if (
@@ -243,7 +291,7 @@ class Connection:
             if not self._told_loss:
                 self._told_loss = True
                 warn(f"{self} lost its peer, and waits up to {patience:g} s for it to come back")
-            if now - self._lost_at > patience and not self._line_up:
+            if self._out_of_patience(now) and not self._line_up:
                 raise RunError(
                     f"{self} lost its peer, which did not come back within {patience:g} s; "
                     "restart it sooner or raise `patience`"

@@ -37,11 +37,11 @@ class Delivery(NamedTuple):
 class Sender(Connection):
     role = "output"
 
-    def __init__(self, spec: SocketSpec, sockets: Sockets, settings: dict[str, Any] | None) -> None:
-        super().__init__(spec, sockets, settings)
+    def __init__(self, spec: SocketSpec, sockets: Sockets, link: Any) -> None:
+        super().__init__(spec, sockets, link)
         self.done: int | None = None
         """The peer will never ask for a frame before this one; None until it has said where it stands."""
-        self.cursor = self._limit = self._oldest = self._upcoming = 0
+        self.cursor = self._received = self._limit = self._oldest = self._upcoming = 0
         self._kept: dict[int, list[Any]] = {}
         self._kept_bytes = 0
 
@@ -85,6 +85,8 @@ class Sender(Connection):
             self.cursor = header.next
         elif not self._limit:
             return  # left over from before the connection broke
+        if header.next > self._received:
+            self._received, self.troubled_since = header.next, None
         self._limit = min(header.limit, header.next + QUEUED_MESSAGES // 2 * self.spec.step)
         self.done = min(header.done, header.next)
         self._flush()
@@ -112,10 +114,8 @@ class Sender(Connection):
 class Receiver(Connection):
     role = "input"
 
-    def __init__(
-        self, spec: SocketSpec, sockets: Sockets, settings: dict[str, Any] | None, link: Any
-    ) -> None:
-        super().__init__(spec, sockets, settings)
+    def __init__(self, spec: SocketSpec, sockets: Sockets, link: Any) -> None:
+        super().__init__(spec, sockets, link)
         self.queue: deque[Delivery] = deque()
         self._codec = (Codec if spec.public else CompactCodec)(spec.frame_type, link)
         self._done: Callable[[], int] | None = None
@@ -180,7 +180,7 @@ class Receiver(Connection):
             self.queue.append(Delivery(self._codec.decode(header, parts[1:]), header.time, header.period))
             self._expected += self.spec.step
             self._frame_bytes = sum(map(len, parts))
-        self._gap_since = None
+        self._gap_since = self.troubled_since = None
 
     def review(self, now: float) -> None:
         super().review(now)

@@ -83,11 +83,11 @@ class Sockets:
         socket.sndbuf = socket.rcvbuf = _IPC_BUFFER_BYTES
         return socket
 
-    def public(self, kind: int, address: Address, max_bytes: int) -> Socket:
-        """A socket that others may reach."""
+    def public(self, kind: int, address: Address, max_bytes: int, silence_ms: int = SILENCE_MS) -> Socket:
+        """A socket that others may reach. It drops a peer from which no whole part comes for that long."""
         socket = self.context.socket(kind)
         socket.linger, socket.hwm, socket.maxmsgsize = 0, QUEUED_MESSAGES, max_bytes + 64  # CURVE adds a few
-        socket.heartbeat_ivl, socket.heartbeat_timeout = HEARTBEAT_MS, SILENCE_MS
+        socket.heartbeat_ivl, socket.heartbeat_timeout = HEARTBEAT_MS, silence_ms
         socket.connect_timeout, socket.ipv6 = SILENCE_MS, ":" in (address.host or "")
         keys = self.options.keys
         if keys is not None:

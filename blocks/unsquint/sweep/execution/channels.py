@@ -11,7 +11,7 @@ from unsquint.formats.channel_file import ChannelFile
 from unsquint.formats.readers import deepmimo
 from unsquint.model.frames import Channel
 from unsquint.model.link import Link
-from unsquint.model.rays import Rays
+from unsquint.model.rays import ROWS, Rays
 from unsquint.settings.errors import RunError
 from unsquint.sweep.results.digests import digest, file_digest
 
@@ -26,7 +26,7 @@ class Excerpt(ChannelFile):
 
     def read(self, frame: int, link: Link) -> Rays | Channel:
         # A source samples the whole file to warn of its gains, which the client has done already.
-        return self._held.get(frame, Rays(np.zeros((6, 0))))
+        return self._held.get(frame, Rays(np.zeros((ROWS, 0))))
 
 
 class ClientFile:

@@ -9,7 +9,9 @@ from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any, Self
 
 from unsquint.settings.errors import InputError, RunError
+from unsquint.settings.memory import Needs, check_memory, memory_limit
 from unsquint.settings.parameters import Parameter
+from unsquint.sweep.execution.handover import check_workers, version_conflict
 from unsquint.sweep.execution.worker import DASK_CONFIG, LOOPBACK, hushed_dask
 
 if TYPE_CHECKING:
@@ -17,12 +19,17 @@ if TYPE_CHECKING:
 
 _WORKERS = Parameter("workers", int, None, optional=True, minimum=1, maximum=1024)
 _CONNECT_SECONDS = 10
+_WORKER_BYTES = 250 * 10**6
 _SPARE_WORKERS = 4  # more than Dask gives a task that kills its workers, so that the task is named
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Cluster:
-    """Starts on first use, so finished work needs none. Several sweeps can share one as their `scheduler`."""
+    """Starts on first use, so finished work needs none. Several sweeps can share one as their `scheduler`.
+
+    >>> with Cluster(workers=2) as cluster:
+    ...     results = [run_sweep(snr_db=[0, 10], ttds=n, scheduler=cluster) for n in (4, 16)]
+    """
 
     def __init__(self, workers: int | str | None = None, scheduler: "str | Client | None" = None) -> None:
         if workers is not None and scheduler is not None:
@@ -32,6 +39,7 @@ class Cluster:
         self._workers, self._scheduler = _WORKERS.convert(workers), scheduler
         self._cleanup, self._users = ExitStack(), 0
         self._client: Any = None
+        self._address, self._checked = "", set[str]()
         self._processes: list[subprocess.Popen[bytes]] = []
 
     def __enter__(self) -> Self:
@@ -44,21 +52,44 @@ class Cluster:
             self._client = None
             self._cleanup.close()
 
-    def client(self, useful_workers: int) -> Any:
-        if self._client is None:
-            local = self._scheduler is None
-            self._client = self._start(useful_workers) if local else self._connect(self._scheduler)
+    def client(self, tasks: int, needs: Needs) -> Any:
+        """A local cluster gets no more workers than there are `tasks`, each of which `needs` that memory."""
+        if self._scheduler is not None:
+            self._client = self._client or self._connect(self._scheduler)
+        elif (count := self._count(max(1, tasks), needs)) > len(self._processes) and self._client:
+            for number in range(len(self._processes), count):
+                self._processes.append(self._spawn(number))
+                self._introduce(self._processes[-1])
+                self._spares += _SPARE_WORKERS
+        elif self._client is None:
+            self._client = self._start(count)
         return self._client
+
+    def fault(self) -> RunError | None:
+        """What is wrong with the scheduler, if anything."""
+        if conflict := self._scheduler is not None and version_conflict(self._address):
+            return conflict
+        with suppress(OSError):
+            if self._client.status == "running":
+                self._client.nthreads()
+                return None
+        return RunError("the scheduler has gone; start it again, and repeat the command")
 
     def threads(self) -> int:
         """How many tasks can run at once. A local worker that has died is replaced."""
         if self._scheduler is not None:
             try:
                 if self._client.status != "running":
-                    raise ConnectionError
-                return sum(self._client.nthreads().values())
-            except OSError:
-                raise RunError("the scheduler has gone; start it again, and repeat the command") from None
+                    raise ConnectionError("the client is closed")
+                threads: dict[str, int] = self._client.nthreads()
+                if joined := sorted(threads.keys() - self._checked):
+                    check_workers(self._client, joined)
+                    self._checked.update(joined)
+            except RunError:
+                raise
+            except Exception as error:
+                raise self.fault() or RunError(f"the cluster failed: {error}; repeat the command") from error
+            return sum(threads.values())
         for number, process in enumerate(self._processes):
             if process.poll() is not None:
                 self._spares -= 1
@@ -69,11 +100,18 @@ class Cluster:
                 self._introduce(self._processes[number])
         return len(self._processes)
 
-    def _start(self, useful_workers: int) -> Any:
-        """Dask's own workers would import the user's script again, and survive its `kill -9` for a while."""
+    def _count(self, tasks: int, needs: Needs) -> int:
         from dask.system import CPU_COUNT
 
-        count = self._workers or min(CPU_COUNT, useful_workers)
+        count: int = min(self._workers or CPU_COUNT, tasks)
+        each = _WORKER_BYTES + sum(needs.values())
+        if self._workers is None:
+            return max(1, min(count, memory_limit() // each))
+        check_memory({"`workers`": count * each})
+        return count
+
+    def _start(self, count: int) -> Any:
+        """Dask's own workers would import the user's script again, and survive its `kill -9` for a while."""
         scratch = tempfile.TemporaryDirectory(prefix="unsquint-", ignore_cleanup_errors=True)
         self._folder, self._spares = self._cleanup.enter_context(scratch), _SPARE_WORKERS * count
         self._cleanup.callback(self._dismiss_all)
@@ -90,7 +128,7 @@ class Cluster:
             )
         self._cleanup.enter_context(local)
         local.loop.add_callback(local.scheduler.http_server.stop)
-        self._address: str = local.scheduler_address
+        self._address = local.scheduler_address
         for process in self._processes:
             self._introduce(process)
         self._cleanup.callback(self._dismiss_all)  # before the scheduler, which would wait for busy ones
@@ -100,17 +138,20 @@ class Cluster:
         from distributed import Client
 
         if isinstance(scheduler, Client):
+            self._address = getattr(scheduler.scheduler, "address", "")
             return scheduler
+        self._address = str(getattr(scheduler, "scheduler_address", scheduler))
         self._cleanup.enter_context(hushed_dask())
         try:
             with warnings.catch_warnings(action="ignore"):  # a table of every package that differs
                 return self._cleanup.enter_context(
                     Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
                 )
-        except (ValueError, TypeError, KeyError):
-            raise InputError(f'`scheduler` "{scheduler}" is no address; give tcp://HOST:PORT') from None
+        except (ValueError, TypeError, KeyError, AssertionError):
+            wrong = InputError(f'`scheduler` "{scheduler}" is no address; give tcp://HOST:PORT')
+            raise version_conflict(self._address) or wrong from None
         except OSError:
-            raise RunError(
+            raise version_conflict(self._address) or RunError(
                 f"no Dask scheduler answers at {scheduler}; start one with dask scheduler, "
                 "or leave `scheduler` out"
             ) from None

@@ -7,15 +7,16 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
 from unsquint.settings.errors import InputError, RunError
 from unsquint.sweep.execution.cluster import Cluster
+from unsquint.sweep.execution.handover import submit
 from unsquint.sweep.execution.job import Job, Results, StopRule
 from unsquint.sweep.execution.progress import Progress
-from unsquint.sweep.execution.task import Outcome, work
+from unsquint.sweep.execution.task import Outcome
 from unsquint.sweep.grid.points import Point, located
 from unsquint.sweep.results.store import Store
 
@@ -38,6 +39,7 @@ class Dispatcher:
         jobs = [Job(point, self._store, rule) for point in points]
         waiting, running = deque(jobs), dict[Future[Outcome], Job]()
         arrivals = queue.SimpleQueue[Future[Outcome]]()
+        needs = max((point.memory for point in points), key=lambda each: sum(each.values()), default={})
         polled, staffed = -math.inf, time.monotonic()
         try:
             while waiting:
@@ -47,7 +49,10 @@ class Dispatcher:
                     continue
                 if (now := time.monotonic()) > polled + _POLL_SECONDS:
                     done, total = _frames(jobs)
-                    client = self._cluster.client(math.ceil((total - done) / _FIRST_TASK_FRAMES))
+                    tasks = sum(
+                        math.ceil(max(0, job.expected - job.ready) / _FIRST_TASK_FRAMES) for job in waiting
+                    )
+                    client = self._cluster.client(tasks, needs)
                     threads, polled = self._cluster.threads(), now
                     room, staffed = _TASKS_PER_THREAD * max(1, threads), now if threads else staffed
                     # Tasks shrink towards the end, so that the workers finish together.
@@ -78,13 +83,7 @@ class Dispatcher:
         task = job.point.task(specs, frames)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            submitted = client.submit(work, task, pure=False)
-
-        # A result can die with its worker. Fetching it here would block the loop that replaces the worker.
-        async def fetch() -> Any:
-            return await submitted
-
-        return asyncio.run_coroutine_threadsafe(fetch(), client.loop.asyncio_loop)
+            return submit(client, task)
 
     def _task_frames(self, job: Job) -> int:
         seconds = job.seconds_per_frame or self._seconds_per_frame
@@ -96,7 +95,7 @@ class Dispatcher:
         return max(1, count)
 
     def _receive(self, future: Future[Outcome], job: Job) -> None:
-        outcome = _outcome(future, job.point)
+        outcome = _outcome(future, job.point, self._cluster)
         for spec, measured in outcome.measured.items():
             self._store.add(job.point.keys[spec], measured)
         for message in outcome.warnings:
@@ -109,7 +108,7 @@ def _frames(jobs: Sequence[Job]) -> tuple[int, int]:
     return sum(min(job.ready, job.expected) for job in jobs), sum(job.expected for job in jobs)
 
 
-def _outcome(future: Future[Outcome], point: Point) -> Outcome:
+def _outcome(future: Future[Outcome], point: Point, cluster: Cluster) -> Outcome:
     from distributed import KilledWorker
 
     try:
@@ -119,11 +118,9 @@ def _outcome(future: Future[Outcome], point: Point) -> Outcome:
     except (KilledWorker, MemoryError):
         cause = RunError("every worker that took this point died or ran out of memory; use fewer `workers`")
         raise RunError(located(point.place, cause)) from None
-    except (CancelledError, asyncio.CancelledError, OSError):
-        raise RunError("the scheduler has gone; start it again, and repeat the command") from None
-    except Exception as error:
+    except (Exception, asyncio.CancelledError) as error:
         first_line = str(error).strip().partition("\n")[0]
-        raise RunError(
-            f"the cluster could not run a task ({type(error).__name__}: {first_line}); the scheduler and "
-            "every worker need the client's Python, Dask and unsquint"
+        raise cluster.fault() or RunError(
+            f"the cluster could not run a task ({type(error).__name__}: {first_line}); every worker needs "
+            "the client's Python, Dask and unsquint; the work so far is kept"
         ) from error

@@ -1,4 +1,4 @@
-"""Users' own precoders for workers that cannot import them: sent by value, and known by a digest."""
+"""Users' own functions for workers that cannot import them: sent by value, and known by a digest."""
 
 import hashlib
 import site
@@ -13,24 +13,30 @@ from typing import Any
 
 import numpy as np
 
-from unsquint.precoding.registry import parse_spec, register_precoder
+from unsquint._released import FIRST_HOMES
+from unsquint.channel.models import registry as models
+from unsquint.model.link import RELEASED_FIELDS, Link
+from unsquint.model.loss import InsertionLoss
+from unsquint.precoding import registry as precoders
 from unsquint.settings.errors import InputError
 from unsquint.sweep.results.digests import digest, file_digest
 
-_installed: set[str] = set()
+REGISTRIES = {"precoder": precoders.CUSTOM, "channel": models.CUSTOM}
+_installed: set[tuple[str, str]] = set()
 
 
 class Function:
-    """A registered function or the `design` of a FILE.py, with the user's code and data that it refers to."""
+    """A registered function or that of a FILE.py, with the user's code and data that it refers to."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, kind: str, name: str) -> None:
         import cloudpickle  # Dask's own way to send code
 
-        function = vars(type(parse_spec(name)))["function"].__func__
+        self._kind, function = kind, REGISTRIES[kind].plugin(name).function
         walk = _Walk()
         try:
             source = file_digest(Path(name)) if name.endswith(".py") and Path(name).is_file() else ""
             self.digest = digest(source, *walk.parts(function))
+            self.uses_unsquint = walk.met_unsquint
             with ExitStack() as by_value:
                 for module in walk.modules:
                     if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
@@ -39,7 +45,7 @@ class Function:
                 self._packed: bytes = cloudpickle.dumps(function)
         except Exception as error:
             raise InputError(
-                f'precoder "{name}" cannot be sent to workers: {error}; '
+                f'{kind} "{name}" cannot be sent to workers: {error}; '
                 "open files and make locks inside the function"
             ) from None
 
@@ -48,9 +54,9 @@ class Function:
         import cloudpickle
 
         name = f"function-{self.digest}"
-        if name not in _installed:
-            register_precoder(name)(cloudpickle.loads(self._packed))
-            _installed.add(name)
+        if (self._kind, name) not in _installed:
+            REGISTRIES[self._kind].register(name)(cloudpickle.loads(self._packed))
+            _installed.add((self._kind, name))
         return name
 
 
@@ -60,10 +66,12 @@ class _Walk:
     def __init__(self) -> None:
         self.modules: list[ModuleType] = []
         """The user's own, which workers may lack."""
+        self.met_unsquint = False
         self._seen: dict[int, tuple[int, Any]] = {}
 
     def parts(self, value: Any) -> Iterator[str]:
         if value is None or isinstance(value, str | bytes | int | float | complex):
+            self.met_unsquint |= isinstance(value, str) and value.startswith("unsquint")
             yield repr(value)
         elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
             yield f"{value.shape} {value.dtype} {hashlib.sha256(value.tobytes()).hexdigest()}"
@@ -94,12 +102,12 @@ class _Walk:
             return _members(value) if self._is_own(value.__name__) else [value.__name__]
         if isinstance(value, type):
             own = self._is_own(value.__module__)
-            return [value.__bases__, *_members(value)] if own else [value.__module__, value.__qualname__]
+            return [value.__bases__, *_members(value)] if own else _library_name(value)
         if hasattr(value, "__wrapped__") and not isinstance(value, FunctionType):  # such as Numba's
             return [value.__wrapped__]
         if isinstance(value, FunctionType):
             if not self._is_own(value.__module__):
-                return [value.__module__, value.__qualname__]
+                return _library_name(value)
             cells = [cell.cell_contents for cell in value.__closure__ or ()]
             used = [value.__globals__[name] for name in _names(value.__code__) if name in value.__globals__]
             return [value.__code__, value.__defaults__, value.__kwdefaults__, cells, used]
@@ -107,6 +115,8 @@ class _Walk:
             reduced = value.__reduce_ex__(4)
         except TypeError:
             return [getattr(value, "__name__", None), getattr(value, "func", None)]
+        if isinstance(value, Link):
+            reduced = *reduced[:2], _as_first_released(value), *reduced[3:]
         return [list(part) if isinstance(part, Iterator) else part for part in reduced]
 
     def _is_own(self, name: str | None) -> bool:
@@ -123,6 +133,17 @@ class _Walk:
         if module not in self.modules:
             self.modules.append(module)
         return True
+
+
+def _library_name(value: Any) -> list[str]:
+    """Ours go by the module that they were first released in, so that moving one retires no work."""
+    return [FIRST_HOMES.get(value.__module__, value.__module__), value.__qualname__]
+
+
+def _as_first_released(link: Link) -> dict[str, Any]:
+    state = {name: getattr(link, name) for name in RELEASED_FIELDS} | {"given": link.given}
+    state |= {name: vars(link)[name] for name in vars(link) if name in ("offsets", "line_frequencies")}
+    return state | ({} if link.loss == InsertionLoss() else {"loss": link.loss})
 
 
 def _members(owner: Any) -> list[Any]:

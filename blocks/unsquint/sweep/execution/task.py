@@ -4,7 +4,7 @@ import threading
 import time
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
@@ -12,12 +12,13 @@ from typing import Any
 
 from unsquint.chain.scenario import Scenario
 from unsquint.formats.channel_file import ChannelFile
-from unsquint.metrics.sink import RateSink
 from unsquint.settings.errors import InputError, RunError, UnsquintWarning
-from unsquint.stream import Block
+from unsquint.settings.specs import split_spec
 from unsquint.sweep.execution.functions import Function
+from unsquint.sweep.results.revisions import REVISIONS
 from unsquint.sweep.results.store import Measured
 
+RELEASE = f"{version('unsquint')}, revision {len(REVISIONS)}"
 _this_thread = threading.local()
 
 
@@ -28,7 +29,8 @@ class Task:
     frames: list[int]
     """In rising order."""
     file: ChannelFile | None
-    functions: dict[str, Function]
+    functions: dict[tuple[str, str], Function]
+    """The user's own, by kind and name."""
     release: str
 
 
@@ -40,11 +42,6 @@ class Outcome:
     seconds_per_frame: float
 
 
-@cache
-def release() -> str:
-    return version("unsquint")
-
-
 def with_history(frames: Sequence[int], memory: int | None) -> Iterator[int]:
     """The frames, each after the `memory` earlier ones that the estimator must have seen."""
     upcoming = 0
@@ -54,48 +51,51 @@ def with_history(frames: Sequence[int], memory: int | None) -> Iterator[int]:
 
 
 def work(task: Task) -> Outcome:
-    if task.release != release():
-        raise RunError(f"a worker has unsquint {release()}, not {task.release}; install the same everywhere")
+    if task.release != RELEASE:
+        raise RunError(f"a worker has unsquint {RELEASE}, not {task.release}; install the same everywhere")
     _settle_in()
     _this_thread.warnings = heard = list[str]()
     try:
-        names = {name: function.install() for name, function in task.functions.items()}
-        parts = [spec.partition(":") for spec in task.specs]
-        specs = [names.get(name.strip(), name) + colon + options for name, colon, options in parts]
-        measured, seconds = _measure(task, dict(zip(task.specs, specs, strict=True)))
+        measured, seconds = _measure(task)
     finally:
         del _this_thread.warnings
     return Outcome(measured, heard, seconds)
 
 
-def _measure(task: Task, specs: dict[str, str]) -> tuple[dict[str, list[Measured]], float]:
-    scenario = Scenario(task.file, **task.settings | {"precoder": list(dict.fromkeys(specs.values()))})
+def _measure(task: Task) -> tuple[dict[str, list[Measured]], float]:
+    specs = {spec: _installed("precoder", spec, task) for spec in task.specs}
+    settings = task.settings | {"precoder": list(dict.fromkeys(specs.values()))}
+    if "channel" in settings:
+        settings["channel"] = _installed("channel", task.settings["channel"], task)
+    scenario = Scenario(task.file, **settings)
+    chain, wanted = scenario.chain(), set(task.frames)
     measured: dict[str, list[Measured]] = {spec: [] for spec in specs}
-    with ExitStack() as running:
-
-        def start(block: Block) -> Any:
-            return running.enter_context(block.alone(scenario.link, scenario.seed))
-
-        estimator, wanted = scenario.estimator(), set(task.frames)
-        draw, estimate, radiate, judge = map(
-            start, (scenario.source(), estimator, scenario.array(), RateSink())
-        )
-        designers = {spec: start(scenario.precoder(installed)) for spec, installed in specs.items()}
+    with chain.alone(scenario.link, scenario.seed) as step:
         began = time.perf_counter()
-        for frame in with_history(task.frames, estimator.memory):
-            channel = draw(frame=frame)
-            known = estimate(channel, frame=frame)
-            for spec, design in designers.items() if frame in wanted else ():
-                try:
-                    result = judge(radiate(channel, design(known, frame=frame), frame=frame), frame=frame)
-                except InputError as error:
-                    raise InputError(f'precoder "{spec}", frame {frame}: {error}') from None
-                except (Exception, SystemExit) as error:
-                    kind = "" if isinstance(error, RunError) else f"{type(error).__name__}: "
-                    cause = kind + " ".join(str(error).split())
-                    raise RunError(f'precoder "{spec}" failed on frame {frame}: {cause}') from error
-                measured[spec].append(Measured(*(getattr(result, name) for name in Measured._fields)))
+        for frame in with_history(task.frames, chain.shared["estimator"].memory):
+            trunk = step.trunk(frame)
+            for spec, installed in specs.items() if frame in wanted else ():
+                with _naming(spec, frame):
+                    measured[spec].append(Measured.of(step.branch(installed, frame, trunk)["sink"]))
         return measured, (time.perf_counter() - began) / len(task.frames)
+
+
+def _installed(kind: str, spec: str, task: Task) -> str:
+    """The spec under the name that the user's function has on this worker."""
+    name, options = split_spec(spec)
+    return task.functions[kind, name].install() + options if (kind, name) in task.functions else spec
+
+
+@contextmanager
+def _naming(spec: str, frame: int) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f'precoder "{spec}", frame {frame}: {error}') from None
+    except (Exception, SystemExit) as error:
+        kind = "" if isinstance(error, RunError) else f"{type(error).__name__}: "
+        cause = kind + " ".join(str(error).split())
+        raise RunError(f'precoder "{spec}" failed on frame {frame}: {cause}') from error
 
 
 @cache

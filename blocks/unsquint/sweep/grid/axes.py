@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 from typing import Any
 
-from unsquint.chain.scenario import SETTINGS
+from unsquint.chain.settings import SETTINGS
 from unsquint.settings.errors import InputError, unknown
 from unsquint.settings.parameters import Parameter
 from unsquint.settings.units import parse_quantity

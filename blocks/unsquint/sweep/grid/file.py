@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from unsquint.chain.scenario import SETTINGS
-from unsquint.channel.realizations import MODELS
+from unsquint.chain.settings import SETTINGS
+from unsquint.channel.models.registry import CUSTOM, is_model
 from unsquint.formats import BUNDLED
 from unsquint.formats.containers.text import read_text
 from unsquint.settings.errors import InputError, unknown
+from unsquint.settings.specs import spec_name
 from unsquint.sweep.grid.axes import exists, values_of
 
 FORMAT = 1
@@ -88,12 +89,17 @@ def _value(name: str, value: Any, folder: Path) -> Any:
         raise unknown("setting", name, [*SETTINGS, *OPTIONS])
     if name == "channel":
         whole = isinstance(value, str) and value and exists(beside(value))
-        names, known = values_of(name, [value] if whole else value), (*MODELS, *BUNDLED)
+        names, known = values_of(name, [value] if whole else value), CUSTOM.names
         for each in names:
-            if each not in known and each == Path(each).stem and not exists(beside(each)):
+            if not _is_named(each) and each == Path(each).stem and not exists(beside(each)):
                 raise unknown("channel", each, known)
-        return [each if each in known else beside(each) for each in names]
+        return [each if _is_named(each) else beside(each) for each in names]
     if name == "precoder":
         specs = [spec.strip() for spec in values_of(name, value)[0].split(",")]
-        return [beside(spec) if spec.partition(":")[0].endswith(".py") else spec for spec in specs]
+        return [beside(spec) if spec_name(spec).endswith(".py") else spec for spec in specs]
     return values_of(name, value)
+
+
+def _is_named(channel: str) -> bool:
+    """Whether it is known by a name, and not by a path."""
+    return channel in BUNDLED or (is_model(channel) and not spec_name(channel).endswith(".py"))

@@ -8,15 +8,17 @@ from pathlib import Path
 from typing import Any, Self
 
 from unsquint.chain.scenario import Scenario
-from unsquint.channel.realizations import MODELS
+from unsquint.channel.models.registry import is_model
 from unsquint.channel.source import ChannelSource
-from unsquint.precoding.registry import BUILT_IN
 from unsquint.settings.errors import InputError, warn
+from unsquint.settings.memory import Needs, added, check_memory
+from unsquint.settings.specs import spec_name, split_spec
 from unsquint.sweep.execution.channels import ClientFile
-from unsquint.sweep.execution.functions import Function
-from unsquint.sweep.execution.task import Task, release, with_history
+from unsquint.sweep.execution.functions import REGISTRIES, Function
+from unsquint.sweep.execution.task import RELEASE, Task, with_history
 from unsquint.sweep.grid.axes import described
-from unsquint.sweep.results.digests import digest, program_digest
+from unsquint.sweep.results.digests import work_key
+from unsquint.sweep.results.revisions import Work, revisions_of
 
 _SOURCE = ("channel", "axes", "variable")
 
@@ -30,16 +32,28 @@ class Point:
     """Its frames, in the order in which they count."""
     keys: dict[str, str]
     """Where the store files each spec's work."""
+    earlier_keys: dict[str, list[tuple[str, str]]]
+    """Where earlier releases filed it, oldest first, each with the reason why that work is retired."""
     file: ClientFile | None
-    functions: dict[str, Function]
+    functions: dict[tuple[str, str], Function]
+    memory: Needs
+    """What a worker takes for it."""
+
+    @property
+    def question(self) -> list[str]:
+        """Its keys before any revision, which stay the same from release to release."""
+        return [
+            earlier[0][0] if (earlier := self.earlier_keys[spec]) else key for spec, key in self.keys.items()
+        ]
 
     def task(self, specs: list[str], frames: list[int]) -> Task:
         scenario, excerpt = self.scenario, None
         if self.file is not None:
-            moving = scenario.source().speed is not None
-            read = [0] if moving else with_history(frames, scenario.estimator().memory)
+            shared = scenario.chain().shared
+            moving = shared["source"].speed is not None
+            read = [0] if moving else with_history(frames, shared["estimator"].memory)
             excerpt = self.file.excerpt(read, scenario.link)
-        return Task(scenario.given, specs, frames, excerpt, self.functions, release())
+        return Task(scenario.given, specs, frames, excerpt, self.functions, RELEASE)
 
 
 def located(place: dict[str, Any], error: Exception) -> str:
@@ -51,7 +65,7 @@ class Planner:
 
     def __init__(self) -> None:
         self._files: dict[tuple[Any, ...], ClientFile] = {}
-        self._functions: dict[str, Function] = {}
+        self._functions: dict[tuple[str, str], Function] = {}
         self._said: set[str] = set()
 
     def __enter__(self) -> Self:
@@ -64,7 +78,7 @@ class Planner:
     @property
     def inputs(self) -> set[Path]:
         """The files that the points read."""
-        code = [Path(name) for name in self._functions if name.endswith(".py")]
+        code = [Path(name) for _, name in self._functions if name.endswith(".py")]
         return {path.resolve() for path in (*code, *(file.path for file in self._files.values()))}
 
     def point(self, fixed: dict[str, Any], place: dict[str, Any]) -> Point:
@@ -73,24 +87,31 @@ class Planner:
             warnings.simplefilter("always")
             try:
                 scenario = Scenario(file.opened if file else None, **fixed | place)
-                source = scenario.source()
-                for block in (source, scenario.estimator(), scenario.array()):
+                chain = scenario.chain()
+                for block in chain.blocks:
                     block.bind(scenario.link, scenario.seed)
                     block.prepare()
+                source = chain.shared["source"]
+                check_memory(needs := added(block._memory_needs(source.length) for block in chain.blocks))
             except InputError as error:
                 raise InputError(located(place, error)) from None
         for each in caught:
             self.warn(str(each.message))
-        # A frame's result depends neither on how many follow nor on the other precoders.
-        deciding = scenario.settings() | {"frames": None, "precoder": None}
-        deciding |= {"channel": file.digest} if file else {}
-        names = {spec: spec.partition(":")[0].strip() for spec in scenario.specs}
-        functions = {name: self._function(name) for name in names.values() if name not in BUILT_IN}
-        keys = {
-            spec: digest(program_digest(), deciding, spec, name in functions and functions[name].digest)
-            for spec, name in names.items()
-        }
-        return Point(place, scenario, range(source.length or 0), keys, file, functions)
+        functions = self._functions_of(scenario)
+        settings = scenario.settings() | ({"channel": file.digest} if file else {})
+        model, options = split_spec(source.channel)
+        if ("channel", model) in functions:
+            settings["channel"] = [functions["channel", model].digest, options]
+        keys, earlier = {}, {}
+        for spec in scenario.specs:
+            function = functions.get(("precoder", spec_name(spec)))
+            reasons = revisions_of(Work(scenario, spec, function is None or function.uses_unsquint))
+            code = function is not None and function.digest
+            *retired, keys[spec] = (
+                work_key(settings, spec, code, reasons[:n]) for n in range(len(reasons) + 1)
+            )
+            earlier[spec] = list(zip(retired, reasons, strict=True))
+        return Point(place, scenario, range(source.length or 0), keys, earlier, file, functions, needs)
 
     def warn(self, message: str) -> None:
         # One cause comes with other figures from each point and frame.
@@ -102,11 +123,17 @@ class Planner:
     def _file(self, settings: dict[str, Any]) -> ClientFile | None:
         source = ChannelSource(**{name: settings[name] for name in _SOURCE if name in settings})
         key = source.channel, source.axes, source.variable
-        if source.channel not in MODELS and key not in self._files:
+        if not is_model(source.channel) and key not in self._files:
             self._files[key] = ClientFile(*key)
         return self._files.get(key)
 
-    def _function(self, name: str) -> Function:
-        if name not in self._functions:
-            self._functions[name] = Function(name)
-        return self._functions[name]
+    def _functions_of(self, scenario: Scenario) -> dict[tuple[str, str], Function]:
+        """The user's own precoders and channel model."""
+        named = [("precoder", spec) for spec in scenario.specs] + [
+            ("channel", scenario.given.get("channel", ""))
+        ]
+        own = [(kind, spec_name(spec)) for kind, spec in named if spec_name(spec) in REGISTRIES[kind]]
+        for key in own:
+            if key not in self._functions:
+                self._functions[key] = Function(*key)
+        return {key: self._functions[key] for key in own}

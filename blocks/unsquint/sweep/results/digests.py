@@ -2,12 +2,21 @@
 
 import hashlib
 import json
-from functools import cache
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-_PACKAGE = Path(__file__).parents[2]
-_NO_PART_IN_RESULTS = ("cli", "grc", "sdr")
+from unsquint.chain.settings import SETTINGS
+from unsquint.model.link import RELEASED_FIELDS
+
+_FIRST_SETTINGS = {
+    *RELEASED_FIELDS,
+    *("precoder", "seed", "channel", "frames", "normalize", "axes", "variable", "clusters", "subpaths"),
+    *("angle_spread", "delay_spread", "max_path_delay", "speed", "frame_interval", "frame_rate"),
+    *("endless", "csi_error_db", "pilot_snr_db", "pilot_spacing", "csi_bits", "csi_lag", "denoise", "mse"),
+    *("hardware", "delay_error", "phase_error", "gain_error_db", "line_loss_db", "line_loss_db_per_ns"),
+    *("shifter_loss_db", "dead_elements", "shifter_power", "line_power"),
+}
 
 
 def digest(*values: Any) -> str:
@@ -20,9 +29,14 @@ def file_digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()[:32]
 
 
-@cache
 def program_digest() -> str:
-    """Of unsquint's own code and data: after an upgrade or an edit, old work is not mixed with new."""
-    files = sorted([*_PACKAGE.rglob("*.py"), *_PACKAGE.glob("data/*.*")])
-    counted = [file for file in files if file.relative_to(_PACKAGE).parts[0] not in _NO_PART_IN_RESULTS]
-    return digest(*map(file_digest, counted))
+    """The first part of every key. It is the first release's for good, so that its stores stay valid."""
+    return "f679b07e7a625e49449bde77b3ce5fba"
+
+
+def work_key(settings: dict[str, Any], spec: str, function: str | bool, revisions: Sequence[str] = ()) -> str:
+    """Where a store files one precoder's frames. A later setting counts only where it is used."""
+    later = {name for name in settings.keys() - _FIRST_SETTINGS if settings[name] == SETTINGS[name].default}
+    deciding = {name: value for name, value in settings.items() if name not in later}
+    # A frame's result depends neither on how many follow nor on the other precoders.
+    return digest(program_digest(), deciding | {"frames": None, "precoder": None}, spec, function, *revisions)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from unsquint.chain.scenario import SETTINGS
+from unsquint.chain.settings import SETTINGS
 from unsquint.metrics.plots.figures import new_figure, plain, precoder_style
 from unsquint.settings.errors import InputError
 from unsquint.settings.units import format_quantity, parse_quantity

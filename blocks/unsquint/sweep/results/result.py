@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from unsquint.formats.writers.output import as_text
-from unsquint.metrics.results import FrameResult, RateResult, half_interval
+from unsquint.metrics.metric import metrics
+from unsquint.metrics.results import RateResult, half_interval
 from unsquint.settings.errors import InputError, unknown
 from unsquint.sweep.grid.axes import shown, values_of
 from unsquint.sweep.grid.points import Point
+from unsquint.sweep.results.revisions import corrected
 from unsquint.sweep.results.store import Measured
 
 if TYPE_CHECKING:
@@ -31,15 +33,16 @@ _DETAILS = ("rates", "digital_rates", "mse_traces", "design_ms")  # not in the C
 def summarise(point: Point, spec: str, measured: Sequence[Measured]) -> Row:
     """The figures of `unsquint run`, by the same sums."""
     link = point.scenario.link
-    result, unkept = RateResult(link), {"atoms": [], "arrival": 0.0, "latency": 0.0, "late": None}
+    result = RateResult(link)
     for each in measured:
-        result.add(FrameResult(**each._asdict(), **unkept, precoder=spec, subcarrier_rates=np.zeros(1)))  # type: ignore[arg-type]
+        result.add(corrected(each, point.scenario, spec).as_result(spec))
     row = point.place | {"precoder": spec}
     row |= {name: getattr(result, name, None) for name in (*_MEASURES, *_DETAILS)}
     row["share_ci95"] = share_interval(result.rates, result.digital_rates)
-    if link.multi_user:
+    if link.users > 1:
         row |= {f"rate_user_{user}": rate for user, rate in enumerate(result.user_rates.tolist())}
-    return row
+    later = (name for name, each in metrics().summaries.items() if each.tabular and name not in row)
+    return row | {name: getattr(result, name) for name in later}
 
 
 def share_interval(rates: Sequence[float], references: Sequence[float]) -> float:

@@ -10,14 +10,18 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
+import numpy as np
 
 from unsquint.formats.writers.output import check_writable
+from unsquint.metrics.results import FrameResult
 from unsquint.settings.errors import InputError, RunError
+from unsquint.settings.memory import check_memory
 
 FORMAT = 1
+_BYTES_PER_DESIGN = 700  # in memory, with its share of the result's rows
 _KIND = "unsquint sweep"
 _HEADER = json.dumps({"store": _KIND, "format": FORMAT}).encode()
 
@@ -36,6 +40,20 @@ class Measured(NamedTuple):
     feedback_bits: int | None
     power: float
     design_ms: float
+    later: dict[str, Any] = {}  # noqa: RUF012 (never changed)
+    """The metrics that came after the first release."""
+
+    @classmethod
+    def of(cls, result: FrameResult) -> "Measured":
+        later = {name: value for name, value in result.values.items() if name not in (*cls._fields, "atoms")}
+        return cls(*(getattr(result, name) for name in cls._fields[:-1]), later)  # type: ignore[call-arg]
+
+    def as_result(self, spec: str) -> FrameResult:
+        values = self._asdict()
+        own = {name: values.pop(name) for name in ("frame", "rate", "digital_rate", "user_rates")}
+        return FrameResult(
+            precoder=spec, subcarrier_rates=np.zeros(1), values=values.pop("later") | values, **own
+        )
 
 
 class _Line(msgspec.Struct):
@@ -59,7 +77,7 @@ class Store:
                 self._load(self.path)
 
     def add(self, key: str, frames: Sequence[Measured]) -> None:
-        self._append({"key": key, "frames": frames})
+        self._append({"key": key, "frames": [each if each.later else each[:-1] for each in frames]})
         self.work[key].update((each.frame, each) for each in frames)
 
     def add_output(self, sweep: str, digest: str) -> None:
@@ -105,3 +123,7 @@ def _refusal(path: Path, header: bytes) -> InputError:
                 f"{path} has format {found['format']}, and this unsquint reads {FORMAT}; upgrade unsquint"
             )
     return InputError(f"{path} is not the store of a sweep; give `store` another name")
+
+
+def check_results_fit(designs: int) -> None:
+    check_memory({"`frames`": designs * _BYTES_PER_DESIGN})

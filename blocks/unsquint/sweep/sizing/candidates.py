@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from unsquint.chain.scenario import Scenario
+from unsquint.hardware.limits import aperture
 from unsquint.hardware.power import power_draw
 from unsquint.hardware.presets import preset_values
 from unsquint.model.link import Link
@@ -37,7 +38,7 @@ def rank(scenario: Scenario) -> tuple[float, ...]:
     """Watts first. At equal power, fewer lines, phase bits and delay steps, and then a shorter range."""
     link, preset = scenario.link, preset_values(scenario.given.get("hardware"))
     figures = preset | {name: value for name, value in scenario.given.items() if value is not None}
-    kind = "delay-phase" if link.max_delay else "phase-only"
+    kind = "delay-phase" if link.max_delay and link.ttds > 1 else "phase-only"
     power = power_draw(link, kind, figures.get("shifter_power"), figures.get("line_power"))
     levels = link.delay_levels if link.delay_step or not link.max_delay else math.inf
     return round(power, 9), link.ttds, link.phase_bits or math.inf, levels, link.max_delay
@@ -77,10 +78,10 @@ def _lines(
 
 def _ranges(link: Link, step: float | None) -> list[float]:
     """A stepped line uses all the steps that its bits give, since more of them draw no more."""
-    aperture = max(1, link.tx_antennas - 1) / (2 * link.carrier)
+    whole = max(aperture(link), 0.5 / link.carrier)
     if step is None:
-        return [_rounded(aperture / 2**halvings, 6) for halvings in range(_RANGES)]
-    spanning = max(1, math.ceil(math.log2(aperture / step + 1)))
+        return [_rounded(whole / 2**halvings, 6) for halvings in range(_RANGES)]
+    spanning = max(1, math.ceil(math.log2(whole / step + 1)))
     return [
         _rounded(step * (2**bits - 1), 12) for bits in range(max(1, spanning - _RANGES + 1), spanning + 1)
     ]

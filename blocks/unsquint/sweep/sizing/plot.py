@@ -3,7 +3,8 @@
 import textwrap
 from typing import TYPE_CHECKING
 
-from unsquint.metrics.plots.figures import new_figure
+from unsquint.metrics.plots.figures import new_figure, precoder_style
+from unsquint.precoding.registry import WITHOUT_LINES
 from unsquint.sweep.sizing.result import SizeResult, parts
 
 if TYPE_CHECKING:
@@ -44,6 +45,9 @@ def size_figure(result: SizeResult) -> "Figure":
     if not all(row["complete"] for row in result.rows):
         panel.plot([], [], "o", color="0.4", markersize=4.5, fillstyle="none", label="dropped early")
     panel.axhline(keep * whole, color="0.2", linestyle="--", linewidth=1, label=f"{100 * keep:g}%")
+    if result.without_lines is not None:
+        level, tint = result.without_lines["kept"] * whole, precoder_style(WITHOUT_LINES)["color"]
+        panel.axhline(level, color=tint, linestyle="-.", linewidth=1, label="its shifters alone")
     marked, verdict = (result.choice, "choice") if result.choice else (best, "closest")
     style = {"color": "#D55E00", "markersize": 13, "fillstyle": "none", "markeredgewidth": 1.8}
     panel.plot(marked["power"], marked["kept"] * whole, "s", label=verdict, **style)  # type: ignore[arg-type]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from unsquint.chain.scenario import SETTINGS
+from unsquint.chain.settings import SETTINGS
 from unsquint.sweep.grid.axes import shown
 from unsquint.sweep.results.result import Row, SweepResult
 from unsquint.sweep.sizing.candidates import CHOICES
@@ -15,6 +15,8 @@ class SizeResult(SweepResult):
 
     candidates: int = 0
     """How many there were."""
+    without_lines: Row | None = None
+    """The answer's phase shifters alone, with the best design for them; None if it has no lines."""
 
     @property
     def choice(self) -> Row | None:
@@ -23,8 +25,7 @@ class SizeResult(SweepResult):
 
     @property
     def best(self) -> Row:
-        """Of those that ran on every frame, the one that keeps most."""
-        return max((row for row in self.rows if row["complete"]), key=lambda row: row["kept"])
+        return best_of(self.rows)
 
     @property
     def reference(self) -> str:
@@ -46,11 +47,23 @@ class SizeResult(SweepResult):
                 lines.append(f"Its interval reaches below {100 * keep:g}%; more frames would settle that.")
             if best is not choice:
                 lines.append(f"For {best['power']:.1f} W, {parts(best)} would keep {best['kept']:.1%}.")
+        if (bare := self.without_lines) is not None:
+            added = 100 * ((choice or best)["kept"] - bare["kept"])
+            lines.append(
+                f"With no delay lines, {bare['precoder']} keeps {bare['kept']:.1%} for {bare['power']:.1f} "
+                "W, "
+                + (f"so the lines add {added:.1f} points." if added >= 0.05 else "so the lines add nothing.")
+            )
         dropped = sum(not row["complete"] for row in self.rows)
         tally = f"Tried {len(self.rows):,} of {self.candidates:,} candidates, in order of power"
         return "\n".join(
             [*lines, tally + f"; {dropped:,} dropped early, as clearly short" * bool(dropped) + "."]
         )
+
+
+def best_of(rows: list[Row]) -> Row:
+    """Of those that ran on every frame, the one that keeps most."""
+    return max((row for row in rows if row["complete"]), key=lambda row: row["kept"])
 
 
 def parts(row: Row) -> str:

@@ -14,6 +14,7 @@ import numpy as np
 
 from unsquint.hardware.emulator import ArrayEmulator
 from unsquint.metrics.results import half_interval
+from unsquint.precoding.registry import WITHOUT_LINES, uses_delays
 from unsquint.settings.errors import InputError, unknown
 from unsquint.settings.parameters import Parameter, parameters
 from unsquint.sweep.execution.dispatch import Dispatcher
@@ -23,10 +24,10 @@ from unsquint.sweep.grid.axes import Grid, check_count
 from unsquint.sweep.grid.points import Planner, Point
 from unsquint.sweep.results.outputs import PathName
 from unsquint.sweep.results.result import Row, share_interval, shared_settings, summarise
-from unsquint.sweep.results.store import Measured
+from unsquint.sweep.results.store import Measured, check_results_fit
 from unsquint.sweep.sizing.candidates import CHOICES, candidates, rank
 from unsquint.sweep.sizing.plot import size_figure
-from unsquint.sweep.sizing.result import SizeResult
+from unsquint.sweep.sizing.result import SizeResult, best_of
 from unsquint.sweep.study import Destination, Study, cluster_for
 
 PRECODER = "rate-max"  # it searches on the hardware's own grid
@@ -61,7 +62,8 @@ def size_hardware(
     if of not in REFERENCES:
         raise unknown("`of`", of, REFERENCES)
     with Planner() as planner, cluster:
-        points, ideal = _plan(planner, Grid({"precoder": PRECODER} | settings))
+        grid = Grid({"precoder": PRECODER} | settings)
+        points, ideal = _plan(planner, grid)
         study = Study(
             "size", planner, points, [share, of, exhaustive], Destination(out, plot, store, overwrite)
         )
@@ -71,9 +73,15 @@ def size_hardware(
         if of == "ideal":
             search.compare_with(ideal)
         rows = search.run(points, exhaustive, as_progress(progress, "candidates"))
+        answer = next((row for row in rows if row["reaches"]), None) or best_of(rows)
+        without_lines = search.row_of(_without_lines(planner, grid, answer)) if answer["max_delay"] else None
     axes = {name: list(dict.fromkeys(point.place[name] for point in points)) for name in points[0].place}
     result = SizeResult(
-        shared_settings(points) | {"keep": share, "of": of}, axes, rows, candidates=len(points)
+        shared_settings(points) | {"keep": share, "of": of},
+        axes,
+        rows,
+        candidates=len(points),
+        without_lines=without_lines,
     )
     study.save(result, lambda: size_figure(result))
     return result
@@ -96,15 +104,23 @@ def _plan(planner: Planner, grid: Grid) -> tuple[list[Point], Point]:
     flawless |= {name: fixed[name] for name in ("seed", "delay_stage") if name in fixed}
     plain = planner.point(flawless, {})
     specs = plain.scenario.specs
-    if len(specs) > 1 or specs[0].partition(":")[0] in ("digital", "phase-only"):
+    if len(specs) > 1 or not uses_delays(specs[0]):
         raise InputError("size needs one `precoder` that uses delay lines, such as rate-max")
     places = list(candidates(plain.scenario.link, given))
     check_count(len(places))
+    check_results_fit(3 * len(plain.order))  # the choice, the costliest and the one without lines run whole
     # In a shuffled order, the first frames speak for all of a file or a journey.
     order = np.random.default_rng(plain.scenario.seed).permutation(len(plain.order)).tolist()
     points = [dataclasses.replace(planner.point(fixed, place), order=order) for place in places]
     ideal = planner.point(flawless, {"ttds": max(place["ttds"] for place in places)})
     return sorted(points, key=lambda point: rank(point.scenario)), ideal
+
+
+def _without_lines(planner: Planner, grid: Grid, answer: Row) -> Point:
+    """The answer's phase shifters alone, with the best design for them."""
+    fixed = {name: value for name, value in grid.fixed.items() if name not in CHOICES}
+    place = {"ttds": 1, "max_delay": 0.0, "delay_step": None, "phase_bits": answer["phase_bits"]}
+    return planner.point(fixed | {"precoder": WITHOUT_LINES}, place | {"hardware": answer.get("hardware")})
 
 
 @dataclass
@@ -137,6 +153,11 @@ class _Search:
         for point, results in self.dispatcher.evaluate(list(dict.fromkeys([*finalists, points[-1]]))):
             self.tried[point] = _only(results)
         return [self._row(point) for point in points if point in self.tried]
+
+    def row_of(self, point: Point) -> Row:
+        for _, results in self.dispatcher.evaluate([point]):
+            self.tried[point] = _only(results)
+        return self._row(point)
 
     def _shortfall(self, results: Results) -> float:
         rates, references = self._paired(_only(results))

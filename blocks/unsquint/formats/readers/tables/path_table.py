@@ -10,7 +10,7 @@ from unsquint.formats.limits import MAX_DELAY, MAX_GAIN, check_paths, check_size
 from unsquint.formats.readers.tables.columns import Column
 from unsquint.model.frames import Indexes, Real
 from unsquint.model.link import Link
-from unsquint.model.rays import Rays
+from unsquint.model.rays import Rays, direction
 from unsquint.settings.errors import InputError, warn
 
 Values = dict[str, NDArray[Any]]
@@ -41,7 +41,7 @@ class PathTable(ChannelFile):
             )
 
         gain = _gain(values)
-        table = Rays.of(gain, values["delay"], _sine(values, "od"), _sine(values, "oa"), user).table
+        table = Rays.of(gain, values["delay"], _direction(values, "od"), _direction(values, "oa"), user).table
         order = np.argsort(frame, kind="stable")
         order = order[gain[order] != 0]
         self._table = table[:, order]
@@ -82,10 +82,9 @@ def _gain(values: Values) -> NDArray[np.complex128]:
     return np.asarray(magnitude * np.exp(1j * values["phase"]))
 
 
-def _sine(values: Values, end: str) -> Real:
-    """sin(azimuth) sin(zenith), of departure ("od") or of arrival ("oa")."""
-    tilt = np.sin(values[f"z{end}"]) if f"z{end}" in values else np.cos(values.get(f"e{end}", 0.0))
-    return np.asarray(np.sin(values[f"a{end}"]) * tilt)
+def _direction(values: Values, end: str) -> Real:
+    """Of departure ("od") or of arrival ("oa")."""
+    return direction(values[f"a{end}"], values.get(f"z{end}", np.pi / 2 - values.get(f"e{end}", 0.0)))
 
 
 def _user_numbers(labels: Real, frame: Indexes) -> Indexes:

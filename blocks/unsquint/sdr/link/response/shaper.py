@@ -14,8 +14,10 @@ from unsquint.numerics.spectra import frequency_response, impulse_response
 from unsquint.sdr.link.response.continuity import Gauge, across_subcarriers, across_updates
 from unsquint.sdr.link.response.grid import interpolate, power_profile
 from unsquint.sdr.link.response.transmitter import Transmitter
+from unsquint.settings.memory import Needs
 
 _MAX_POINTS = 2**16
+_BYTES_PER_TAP = 300
 _SMOOTH = 32  # frequencies for each sample of delay, between which a cubic is true to about 1e-4
 _WORTH_DELAY = 5e-3  # share of the energy that is worth a delay of the filter's whole length
 _WORTH_JUMP = 1e-2  # and the share that is worth a jump of that delay at an update
@@ -34,6 +36,12 @@ class View:
     """None for K-point symbols, which need no filter."""
     preferred_delay: int = 0
     """The delay to prefer where the channel allows it."""
+
+    def memory_needs(self, link: Link) -> Needs:
+        """The spectrum from which the taps are cut, and the filter's own, in several copies each."""
+        outputs = min(self.inputs, link.rx_antennas) if self.combiner else link.rx_antennas
+        per_tap = _BYTES_PER_TAP * self.inputs * (link.rx_antennas + outputs)
+        return {"`taps` or `streams`": (self.taps or 0) * per_tap}
 
 
 @dataclass(frozen=True)
@@ -61,7 +69,9 @@ class Shaper:
     def shape(self, effective: EffectiveChannel) -> Shape:
         link, view = self._link, self._view
         transmitter = Transmitter(effective.weights, link)
-        paths = Rays(effective.paths) if effective.paths is not None and effective.paths.size else None
+        paths = (
+            Rays.from_paths(effective.paths) if effective.paths is not None and effective.paths.size else None
+        )
         arrivals = np.zeros(transmitter.baseband.shape[1]) if paths is None else transmitter.arrivals(paths)
         slow = transmitter.baseband * phasors(-np.outer(link.offsets, arrivals))[..., None]
         gauge = self._gauge(effective.g, slow, transmitter.precoder(), has_paths=paths is not None)
@@ -86,7 +96,7 @@ class Shaper:
         return Shape(*self._window(self._combined(spectrum), view.taps), between_db)
 
     def _gauge(self, g: Array, slow: Array, precoder: Array, has_paths: bool) -> Gauge:
-        link, reorder = self._link, not self._link.multi_user
+        link, reorder = self._link, not self._link.receivers.interfere
         # Without paths the beams' arrivals are unknown, and only the received columns turn slowly.
         columns = slow if has_paths or slow.shape[1] == 1 else g
         gauge = across_subcarriers(columns, reorder)
@@ -106,7 +116,7 @@ class Shaper:
         """Wᴴ G with W = G (Gᴴ G)^-½: matched, and orthonormal so that the noise stays white."""
         if not self._view.combiner:
             return g
-        if self._link.multi_user or self._link.rx_antennas == 1:
+        if self._link.receivers.antennas == 1:
             return g[:, : self._view.inputs]
         gains, modes = np.linalg.eigh(g.conj().swapaxes(1, 2) @ g)
         return np.asarray((modes * np.sqrt(np.maximum(gains, 0))[:, None]) @ modes.conj().swapaxes(1, 2))

@@ -14,7 +14,6 @@ from unsquint.sdr.link.response.grid import interpolate
 
 _PROBES = 9  # frequencies at which a beam's strongest path is sought
 _CHUNK_ENTRIES = 2**20
-_NARROWEST = 2e3  # Hz, of a band that `Link` is sure to accept
 
 
 class Transmitter:
@@ -47,7 +46,7 @@ class Transmitter:
         """For each beam, the seconds after which its strongest path arrives."""
         link = self._link
         probes = centred_grid(_PROBES) * link.bandwidth
-        lags = np.outer(paths.tx_sine, np.arange(link.tx_antennas)) / (2 * link.carrier)
+        lags = link.tx_geometry.lags(paths.departure)
         steering = (phasors(-(link.carrier + f) * lags)[None] for f in probes)
         reach = sum(np.abs(self._through(x, probes[[i]])[0]) ** 2 for i, x in enumerate(steering))
         strongest = (np.abs(paths.gain[:, None]) ** 2 * reach).argmax(0)
@@ -72,19 +71,8 @@ class Transmitter:
             baseband *= phasors(np.outer(chunk, lead))[:, None]
             due = np.stack([np.interp(chunk, link.offsets, stream) for stream in power.T], 1)
             baseband *= np.sqrt(due / np.maximum(self._power(baseband, chunk), 1e-30))[:, None]
-            pieces.append(self._through(self._channel(paths, chunk), chunk) @ baseband)
+            pieces.append(self._through(response(paths, link, chunk), chunk) @ baseband)
         return np.concatenate(pieces)
-
-    def _channel(self, paths: Rays, offsets: Real) -> Array:
-        """H(f). The antennas stay half a wavelength apart at the link's carrier, not at this band's."""
-        link = self._link
-        centre = link.carrier + float(offsets.mean())
-        width = float(np.ptp(offsets)) * len(offsets) / (len(offsets) - 1)
-        faster = max(1.0, _NARROWEST / width)  # only the products f τ matter
-        sizes = {name: getattr(link, name) for name in ("tx_antennas", "rx_antennas", "users")}
-        band = Link(**sizes, subcarriers=len(offsets), carrier=centre * faster, bandwidth=width * faster)
-        tx_sine, rx_sine = (sine * centre / link.carrier for sine in (paths.tx_sine, paths.rx_sine))
-        return response(Rays.of(paths.gain, paths.delay / faster, tx_sine, rx_sine, paths.user), band)
 
     def _through(self, x: Array, offsets: Real) -> Array:
         """x(f) A(f), (F, rows, beams)."""

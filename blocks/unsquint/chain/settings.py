@@ -1,0 +1,52 @@
+"""The settings of a link-level run, declared once for `run`, `sweep`, `size`, `emulate` and `block`.
+
+They are the link's fields and the blocks' parameters under flat names; a flag is the name with dashes.
+"""
+
+import dataclasses
+from collections.abc import Collection
+
+from unsquint.channel.source import ChannelSource
+from unsquint.csi.estimator import CsiEstimator
+from unsquint.hardware.emulator import LIMITS, ArrayEmulator
+from unsquint.model.link import Link
+from unsquint.precoding.precoder import Precoder
+from unsquint.precoding.registry import BUILT_IN
+from unsquint.settings.parameters import Parameter, parameters
+from unsquint.stream import Block
+
+
+def _own(block: type, without: Collection[str] = (), prefixed: Collection[str] = ()) -> dict[str, Parameter]:
+    """A block's own parameters by their flat names."""
+    skipped = {*parameters(Block), *without}
+    return {
+        f"csi_{name}" if name in prefixed else name: each
+        for name, each in parameters(block).items()
+        if name not in skipped
+    }
+
+
+OWNED: dict[type, dict[str, Parameter]] = {
+    Link: parameters(Link),
+    ChannelSource: _own(ChannelSource),
+    CsiEstimator: _own(CsiEstimator, prefixed=("error_db", "bits", "lag")),
+    Precoder: _own(Precoder, without=("spec",)),
+    ArrayEmulator: _own(ArrayEmulator, without=LIMITS),
+}
+_SPECS = f"specs, name[:option=value...], joined by commas: {', '.join(BUILT_IN)}, or a FILE.py of yours"
+SETTINGS: dict[str, Parameter] = {
+    "precoder": Parameter("precoder", str, "lce-ssp", optional=False, doc=_SPECS),
+    "seed": Parameter("seed", int, 0, optional=False, doc="of all randomness", minimum=0),
+    **{name: dataclasses.replace(each, name=name) for own in OWNED.values() for name, each in own.items()},
+}
+GROUPS: dict[str, list[Parameter]] = {
+    title: [SETTINGS[name] for name in names]
+    for title, names in {
+        "precoding": ["precoder", *OWNED[Precoder]],
+        "channel": [*OWNED[ChannelSource], "seed"],
+        "link": [name for name in OWNED[Link] if name not in LIMITS],
+        "hardware limits, known to precoder and array": LIMITS,
+        "hardware flaws and power": list(OWNED[ArrayEmulator]),
+        "channel knowledge": list(OWNED[CsiEstimator]),
+    }.items()
+}

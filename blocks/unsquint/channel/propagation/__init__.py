@@ -1,0 +1,1 @@
+"""What happens to rays on their way: motion, loss and absorption."""

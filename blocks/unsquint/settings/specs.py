@@ -1,0 +1,39 @@
+"""Specs, which choose a thing by name and set its options: name[:option=value...]."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from unsquint.settings.errors import InputError, unknown
+from unsquint.settings.parameters import Parameter
+
+_NAME = re.compile(r"\s*(?:[A-Za-z]:[\\/])?[^:]*")  # a Windows drive's colon belongs to the name
+
+
+def split_spec(spec: str) -> tuple[str, str]:
+    """The name, and the rest from its colon on."""
+    name = _NAME.match(spec)
+    assert name is not None
+    return name[0].strip(), spec[name.end() :]
+
+
+def spec_name(spec: str) -> str:
+    return split_spec(spec)[0]
+
+
+def spec_options(what: str, spec: str, declared: Mapping[str, Parameter]) -> dict[str, Any]:
+    """The options that the spec gives, checked and converted. `what` is the kind of thing, for messages."""
+    name, rest = split_spec(spec)
+    options: dict[str, Any] = {}
+    for setting in rest.split(":")[1:]:
+        option, equals, value = (part.strip() for part in setting.partition("="))
+        if option not in declared:
+            raise unknown(f"option of {name}", option, declared)
+        if not equals or option in options:
+            raise InputError(f'{what} "{spec}": give {option} once, as {option}=VALUE')
+        try:
+            options[option] = declared[option].convert(value)
+        except InputError as error:
+            # An option such as subcarriers must not be shown as the link's flag of that name.
+            raise InputError(f'{what} "{spec}": {str(error).replace("`", "")}') from None
+    return options

@@ -1,0 +1,81 @@
+"""Declared changes to results. Stored work is retired by these alone, and only where they touch it.
+
+A change that alters any figure for the same settings must add a line to `REVISIONS`, and never edit one.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from unsquint.chain.scenario import Scenario
+from unsquint.hardware.power import power_draw
+from unsquint.hardware.presets import preset_values
+from unsquint.precoding.algorithms.rate_max import barely_delays
+from unsquint.precoding.registry import BUILT_IN
+from unsquint.settings.specs import spec_name
+from unsquint.sweep.results.store import Measured
+
+
+@dataclass(frozen=True)
+class Work:
+    """One precoder at one point."""
+
+    scenario: Scenario
+    spec: str
+    built_on_ours: bool
+    """The design is built in, or is a user's function that refers to unsquint."""
+
+    def __getitem__(self, setting: str) -> Any:
+        """What was given, or else a preset's figure."""
+        given = self.scenario.given
+        return (
+            preset_values(given.get("hardware")).get(setting)
+            if given.get(setting) is None
+            else given[setting]
+        )
+
+    @property
+    def sets_delays(self) -> bool:
+        flat = spec_name(self.spec) in ("digital", "phase-only")
+        return self.built_on_ours and not flat and self.scenario.link.max_delay > 0
+
+
+def _common_delay(work: Work) -> bool:
+    spared = work.scenario.link.ttds == 1 and (work["line_loss_db"] or work["delay_error"])
+    return work.sets_delays and bool(work["line_loss_db_per_ns"] or spared)
+
+
+def _lossy_or_short_lines(work: Work) -> bool:
+    link = work.scenario.link
+    may_be_rate_max = spec_name(work.spec) == "rate-max" or (
+        work.built_on_ours and spec_name(work.spec) not in BUILT_IN
+    )
+    return may_be_rate_max and (link.loss.in_lines or barely_delays(link))
+
+
+def _interpolator_noise(work: Work) -> bool:
+    noisy = (
+        work["csi_error_db"] is not None
+        or work["csi_bits"]
+        or (work["denoise"] and work["pilot_snr_db"] is not None)
+    )
+    return (work["pilot_spacing"] or 1) > 1 and bool(noisy)
+
+
+REVISIONS: dict[str, Callable[[Work], bool]] = {
+    "designs no longer pay loss on a common delay": _common_delay,
+    "rate-max weighs lossy or short lines against none": _lossy_or_short_lines,
+    "the pilots' interpolator allows for all noise": _interpolator_noise,
+}
+
+
+def revisions_of(work: Work) -> list[str]:
+    return [reason for reason, touches in REVISIONS.items() if touches(work)]
+
+
+def corrected(measured: Measured, scenario: Scenario, spec: str) -> Measured:
+    """What follows from the settings alone is put right without new work: one line a chain is not fitted."""
+    if scenario.link.ttds > 1 or spec_name(spec) not in BUILT_IN.keys() - {"digital"}:
+        return measured
+    shifter_power = Work(scenario, spec, built_on_ours=True)["shifter_power"]
+    return measured._replace(power=power_draw(scenario.link, "phase-only", shifter_power))

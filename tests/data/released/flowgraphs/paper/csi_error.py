@@ -1,0 +1,15 @@
+"""Rate against the error in the channel that the precoder is given."""
+
+from sheet import Sheet, shares
+
+# The paper raises K' with the error, to 32 at 0 dB.
+SEARCHING = [f"{spec}:subcarriers=32" for spec in ("heuristic", "lce-ssp", "am:start=heuristic", "am")]
+SOLID = ["digital", *SEARCHING, "am:start=random"]
+
+sheet = Sheet(__file__)
+rates = sheet.sweep(csi_error_db="-25:5:5", precoder=[*SOLID, "lce-ssp"])
+sheet.draw(sheet.panels[0], rates.select(precoder=SOLID), "csi_error_db")
+sheet.draw(sheet.panels[0], rates.select(precoder="lce-ssp"), "csi_error_db", line="--")
+sheet.explain("Search on K′ = 32")
+sheet.explain("Search on K′ = 4", "--")
+sheet.save(*(f"{error} dB: {shares(rates.select(csi_error_db=error))}" for error in (-25, -15, -5, 0)))

@@ -1,0 +1,25 @@
+"""Each precoder's share of the digital rate, at the delay spread of the authors' program and as printed."""
+
+from sheet import INTERVALS, NAMES, Sheet, shares
+
+from unsquint.metrics.figures import look
+
+PRINTED_AM = "am:points=256:iterations=20:coarse=256:refine=8:subcarriers=4"
+SPECS = ["phase-only", "heuristic", "lce-ssp", "e-ssp", PRINTED_AM, "am", "rate-ssp", "rate-max"]
+
+sheet = Sheet(__file__, "60 ps delay spread", "1 ns delay spread")
+rates = sheet.sweep(delay_spread=["60ps", "1ns"], precoder=SPECS)
+labels = [(NAMES | {PRINTED_AM: "AM as printed, S = 256"}).get(spec, spec) for spec in SPECS]
+for panel, spread in zip(sheet.panels, rates.axes["delay_spread"], strict=True):
+    rows = rates.select(delay_spread=spread)
+    bars = panel.barh(
+        labels,
+        [100 * row["share"] for row in rows],
+        xerr=[100 * row["share_ci95"] for row in rows] if INTERVALS else None,
+        color=[look(spec.partition(":")[0])["color"] for spec in SPECS],
+        hatch=["//" * (spec == PRINTED_AM) for spec in SPECS],
+    )
+    panel.bar_label(bars, fmt="%.1f", padding=3)
+    panel.set(xlabel="Share of the digital rate at 10 dB (%)", xlim=(0, 104))
+    panel.label_outer()
+sheet.save(*(f"{spread}: {shares(rates.select(delay_spread=spread))}" for spread in ("60ps", "1ns")))

@@ -1,0 +1,140 @@
+"""What the figure scripts share: their flags, one cluster, the paper's names, and a sheet to draw on."""
+
+import argparse
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import unsquint as us
+from unsquint.metrics.figures import look, new_figure
+from unsquint.sweep.cluster import Cluster
+from unsquint.sweep.digests import digest, program_digest
+from unsquint.sweep.outputs import Outputs
+from unsquint.sweep.plot import draw_curves
+from unsquint.sweep.store import Store
+
+# The paper prints a delay spread of 1 ns; its authors' program uses this one.
+SETTINGS = {"delay_spread": "60ps"}
+NAMES = {
+    "digital": "Fully digital",
+    "phase-only": "Phase shifters alone",
+    "heuristic:angles=mean": "Heuristic, mean angles",
+    "heuristic": "Heuristic",
+    "e-ssp": "E-SSP",
+    "lce-ssp": "LCE-SSP",
+    "am:start=random": "AM from random",
+    "am:start=heuristic": "AM from heuristic",
+    "am": "AM from LCE-SSP",
+}
+AM = ["am:start=random", "am:start=heuristic", "am"]
+ALL = ["digital", "heuristic:angles=mean", "heuristic", "e-ssp", "lce-ssp", *AM]
+
+
+def _one_line(kind, error, trace):
+    if issubclass(kind, us.InputError | us.RunError):
+        print(f"error: {str(error).replace('`overwrite`', '--overwrite')}", file=sys.stderr)
+    elif issubclass(kind, KeyboardInterrupt):
+        print("interrupted; repeat the command to resume", file=sys.stderr)
+    else:
+        sys.__excepthook__(kind, error, trace)
+
+
+sys.excepthook = _one_line
+warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
+
+_parser = argparse.ArgumentParser(description="Redraws results of Gao et al. Repeat it to resume.")
+_length = _parser.add_mutually_exclusive_group()
+_length.add_argument("--frames", type=int, default=200, help="realizations a point (default: 200)")
+_length.add_argument(
+    "--quick", action="store_true", help="2 realizations and no intervals, into figures/quick"
+)
+_parser.add_argument("--out", type=Path, metavar="FOLDER", help="default: figures")
+_parser.add_argument("--overwrite", action="store_true", help="replace figures of other settings")
+_parser.add_argument("--workers", metavar="N", help="local processes (default: one a core)")
+_parser.add_argument("--scheduler", metavar="ADDRESS", help="use your own Dask cluster")
+_flags = _parser.parse_args()
+
+FRAMES = 2 if _flags.quick else _flags.frames
+# Student's t makes an interval of fewer frames so wide that it flattens the curves.
+INTERVALS = FRAMES >= 5
+FOLDER = _flags.out or Path("figures/quick" if _flags.quick else "figures")
+CLUSTER = Cluster(_flags.workers, _flags.scheduler)
+
+
+def clear_example(link):
+    """For illustrations: the first path channel whose angles are clear of each other and of endfire."""
+    with us.ChannelSource(angle_spread=0, endless=True, **SETTINGS).alone(link) as draw:
+        channels = iter(draw, None)
+        return next(
+            each.h for each in channels if np.diff(np.sort([-1, *each.mean_sines[0], 1])).min() > 0.15
+        )
+
+
+def family(spec):
+    """A spec without the options that leave it the same precoder."""
+    name, *options = spec.split(":")
+    return ":".join([name, *(option for option in options if option.startswith(("start=", "angles=")))])
+
+
+class Sheet:
+    """One figure, named after its script, with a panel for each title."""
+
+    def __init__(self, script, *titles):
+        self.name, self._legend = Path(script).stem, {}
+        self._files = [FOLDER / f"{self.name}.{kind}" for kind in ("png", "pdf")]
+        try:
+            (FOLDER / "data").mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise us.InputError(f"{FOLDER} cannot be made: {error.strerror}; give --out another") from None
+        identity = digest(Path(script).read_text("utf-8"), SETTINGS, FRAMES, program_digest())
+        self._outputs = Outputs(self._files, Store(FOLDER / "data/figures.store"), identity, _flags.overwrite)
+        self.figure = new_figure(max(6.8, 4.4 * len(titles)), 4.3)
+        self.panels = list(self.figure.subplots(1, max(1, len(titles)), squeeze=False)[0])
+        for letter, title, panel in zip("abcd", titles, self.panels, strict=False):
+            panel.set_title(f"({letter}) {title}", fontsize="medium")
+
+    def sweep(self, part="", **settings):
+        """`us.run_sweep` at the paper's settings, with its table in the folder data."""
+        out = FOLDER / "data" / f"{self.name}{'-' * bool(part)}{part}.csv"
+        options = {"out": out, "plot": False, "overwrite": _flags.overwrite, "scheduler": CLUSTER}
+        return us.run_sweep(SETTINGS | {"frames": FRAMES} | settings, **options)
+
+    def draw(self, panel, rows, x, y="rate", line="-"):
+        """A curve for each precoder of these rows, with 95% intervals if the frames are enough."""
+        bare = {} if INTERVALS else {"ci95": 0, "share_ci95": 0}
+        draw_curves(panel, [row | bare | {"precoder": family(row["precoder"])} for row in rows], x, y, line)
+        for row in rows:
+            self._note(row["precoder"])
+
+    def curve(self, panel, spec, x, y, line="-", **style):
+        panel.plot(x, y, linestyle=line, linewidth=1.2, markersize=5, **look(family(spec)), **style)
+        panel.grid(True, alpha=0.3)
+        self._note(spec)
+
+    def explain(self, label, line="-", **style):
+        """Adds an entry to the legend."""
+        style = {"linestyle": line, "color": "0.3", "linewidth": 1.2} | style
+        self._legend.setdefault(label, self.panels[0].plot([], [], **style)[0])
+
+    def save(self, *findings):
+        if self._legend:
+            entries = list(self._legend.values()), list(self._legend)
+            columns = min(len(self._legend), 3 if len(self.panels) == 1 else 4)
+            self.figure.legend(
+                *entries, loc="outside lower center", ncols=columns, frameon=False, handlelength=3, fontsize=9
+            )
+        for file in self._files:
+            with self._outputs.file(file) as draft:
+                self.figure.savefig(draft)
+        print(f"{self._files[0]} and .pdf", *(f"  {finding}" for finding in findings), sep="\n", flush=True)
+
+    def _note(self, spec):
+        self.explain(NAMES.get(family(spec), family(spec)), markersize=5, **look(family(spec)))
+
+
+def shares(rows):
+    """The rows' shares of the digital rate, as a line of text."""
+    hybrid = [f"{row['precoder']} {row['share']:.1%}" for row in rows if row["precoder"] != "digital"]
+    return ", ".join(hybrid) or "not swept"
