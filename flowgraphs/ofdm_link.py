@@ -5,7 +5,7 @@ import unsquint as us
 link = us.Link(streams=1, rf_chains=1, snr_db=-5)
 waveform = us.Ofdm("16qam")
 results = {}
-for title, spec in {"phase shifters only": "phase-only", "with delay lines": "lce-ssp"}.items():
+for title, spec in {"phase shifters only": "rate-max:delays=off", "with delay lines": "rate-max"}.items():
     channel = us.ChannelSource(frames=1, clusters=1, subpaths=1, normalize=True)
     array, air = us.ArrayEmulator(), us.IqLink()
     transmitter, receiver, sink = us.OfdmTransmitter(waveform), us.OfdmReceiver(waveform), us.EvmSink()

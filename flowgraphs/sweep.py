@@ -15,7 +15,9 @@ def carrier_svd(h, link):
     return np.exp(-1j * np.angle(modes.T)), np.zeros((link.ttds, link.rf_chains))
 
 
-result = us.run_sweep(ttds=[1, 4, 16], precoder=["carrier-svd", "lce-ssp"], frames=20)
+specs = ["carrier-svd", "lce-ssp", "rate-max"]
+result = us.run_sweep(ttds=[1, 4, 16], precoder=specs, frames=20)
 print(result)
-gain = result.row(ttds=16, precoder="lce-ssp")["rate"] - result.row(ttds=1, precoder="lce-ssp")["rate"]
-print(f"16 delay lines a chain add {gain:.1f} bit/s/Hz to lce-ssp")
+# One line a chain is as good as none, so there rate-max gives its best design on phase shifters alone.
+gain = result.row(ttds=16, precoder="rate-max")["rate"] - result.row(ttds=1, precoder="rate-max")["rate"]
+print(f"16 delay lines a chain add {gain:.1f} bit/s/Hz")

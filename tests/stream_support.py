@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import os
 import select
 import signal
@@ -224,7 +225,8 @@ class RawPeer:
 class Cable:
     """A TCP relay on loopback. While `cut`, it swallows all bytes and tells neither end."""
 
-    def __init__(self, target):
+    def __init__(self, target, bytes_per_second=math.inf):
+        self._bytes_per_second = bytes_per_second
         self._target = ("127.0.0.1", int(target.rpartition(":")[2]))
         self._server = socket.create_server(("127.0.0.1", 0))
         self.address = f"tcp://127.0.0.1:{self._server.getsockname()[1]}"
@@ -275,6 +277,7 @@ class Cable:
                 if self.cut:
                     self.swallowed += len(data)
                 else:
+                    time.sleep(len(data) / self._bytes_per_second)
                     self.carried += data
                     self._other_end[end].sendall(data)
                 return

@@ -17,6 +17,24 @@ PAGES = [
     *(ROOT / "docs" / f"{name}.md" for name in ("running", "precoders", "hardware", "csi")),
 ]
 PEERS = {"peer.py"}  # waits for a flowgraph, and with_peer.py gives it one
+RELEASED = ROOT / "tests" / "data" / "released" / "flowgraphs"
+PRINTED = {
+    "csi.py": r"denoised +rate-max: 31\.6",
+    "custom_block.py": r"64 antennas blocked, in processes lce-ssp: 20\.4",
+    "gnuradio_link.py": r"50000 samples met 3 channels",
+    "gnuradio_sounder.py": r"10\.1\d bit/s/Hz",
+    "hardware.py": r"known limits +82% of digital, 20\.6 W",
+    "iq_files.py": r"100000 samples at an SNR of 33\.7 dB",
+    "ofdm_link.py": r"with delay lines: EVM 5\.\d%",
+    "own_channel.py": r"lce-ssp: 1\d\.\d\d ± .*40 frames\)\nThe first codes:\nframe,chain",
+    "own_precoder.py": r"mine +20\.7",
+    "paper_link.py": r"lce-ssp: 23\.2",
+    "paris_link.py": r"rate-max: 22\.[23]",
+    "spread_out.py": r"lce-ssp: 23\.1.*100 frames",
+    "srsran_link.py": r"downlink: 23040 samples\nuplink: 23040 samples",
+    "sweep.py": r"16 +lce-ssp +20 +24\.[34]",
+    "with_peer.py": r"6 dB weaker: lce-ssp: 17\.0",
+}
 
 
 def blocks(language):
@@ -29,13 +47,22 @@ def commands():
     return [words[1:] for words in lines if words[0] in ("unsquint", "tools/run") and words[1:2] == ["run"]]
 
 
-@pytest.mark.parametrize("script", sorted({path.name for path in (ROOT / "flowgraphs").glob("*.py")} - PEERS))
+def scripts():
+    """Today's, and the released ones that differ from them."""
+    today = sorted((ROOT / "flowgraphs").glob("*.py"))
+    texts = {path.read_text() for path in today}
+    released = [path for path in sorted(RELEASED.glob("*.py")) if path.read_text() not in texts]
+    return [path for path in today + released if path.name not in PEERS]
+
+
+@pytest.mark.parametrize(
+    "script", scripts(), ids=lambda path: "released " * (path.parent == RELEASED) + path.name
+)
 def test_flowgraph(script, tmp_path):
-    done = subprocess.run(
-        [sys.executable, ROOT / "flowgraphs" / script], cwd=tmp_path, capture_output=True, text=True
-    )
+    done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert re.search(r"\d", done.stdout)
+    assert "warning" not in done.stderr.lower()
+    assert re.search(PRINTED[script.name], done.stdout)
 
 
 @pytest.mark.parametrize("code", blocks("python"), ids=lambda code: code.splitlines()[-1][:40])

@@ -39,3 +39,11 @@ def test_the_page_shows_every_figure():
     shown = re.findall(r"\]\(figures/(\w+)\.png\)", (ROOT / "docs" / "paper.md").read_text("utf-8"))
     assert set(shown) == FIGURES
     assert all((ROOT / "docs" / "figures" / f"{name}.png").exists() for name in shown)
+
+
+def test_the_released_scripts_still_draw(tmp_path):
+    released = ROOT / "tests" / "data" / "released" / "flowgraphs" / "paper"
+    words = [sys.executable, "-B", released / "all.py", "--quick", "--workers", "1"]
+    done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert len(list(tmp_path.glob("figures/quick/*.png"))) == 11

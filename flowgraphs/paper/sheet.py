@@ -16,7 +16,7 @@ import unsquint as us
 SETTINGS = {"delay_spread": "60ps"}
 NAMES = {
     "digital": "Fully digital",
-    "phase-only": "Phase shifters alone",
+    "phase-only": "The paper's phase-only",
     "heuristic:angles=mean": "Heuristic, mean angles",
     "heuristic": "Heuristic",
     "e-ssp": "E-SSP",

@@ -1,4 +1,5 @@
 import csv
+import io
 import json
 import os
 import pty
@@ -13,6 +14,7 @@ import pytest
 
 from link_support import CHANNELS, run_json
 from unsquint.cli.main import COMMANDS, dispatch
+from unsquint.cli.terminal import progress
 
 UNSQUINT = [sys.executable, "-m", "unsquint"]
 SMALL = ["--tx-antennas", "32", "--subcarriers", "16"]
@@ -64,7 +66,7 @@ def test_table_csv_and_picture(capsys, tmp_path):
     outputs = ["--out", str(tmp_path / "r.csv"), "--plot", str(tmp_path / "r.png")]
     words = ["run", "--channel", "etoile", "--normalize", "--precoder", "phase-only,lce-ssp", *outputs]
     assert dispatch(words) == 0
-    assert "Delay lines with lce-ssp win back" in capsys.readouterr().out
+    assert "compare with rate-max:delays=off" in capsys.readouterr().out
     order = [(str(frame), spec) for frame in range(40) for spec in ("phase-only", "lce-ssp")]
     assert [(row["frame"], row["precoder"]) for row in rows(tmp_path / "r.csv")] == order
     assert json.loads((tmp_path / "r.csv.json").read_text())["settings"]["channel"] == "etoile"
@@ -171,3 +173,68 @@ def test_the_overview_imports_nothing_heavy():
     ).stdout.split()
     assert set(COMMANDS) <= set(words)
     assert not {"numpy", "numba", "zmq"} & set(words)
+
+
+@pytest.mark.parametrize(
+    ("command", "more"), [("run", []), ("sweep", ["--snr-db", "0,10", "--workers", "1"])]
+)
+def test_files_are_written_though_nobody_reads_the_output(command, more, tmp_path):
+    reading, writing = os.pipe()
+    os.close(reading)
+    words = [*UNSQUINT, command, *SMALL, "--frames", "2", "--plot", "p.png", "--out", "r.csv", *more]
+    subprocess.run(
+        words, cwd=tmp_path, stdout=writing, stderr=writing, env=os.environ | {"PYTHONUNBUFFERED": "1"}
+    )
+    os.close(writing)
+    assert (tmp_path / "p.png").stat().st_size > 10_000
+    assert len(rows(tmp_path / "r.csv")) == 2
+
+
+@pytest.mark.parametrize(("hard", "status"), [(4096, 0), (128, 2)])
+def test_the_limit_on_open_files_is_raised_or_named(hard, status):
+    words = [
+        *UNSQUINT,
+        "run",
+        *SMALL,
+        "--frames",
+        "2",
+        "--precoder",
+        "digital,lce-ssp,e-ssp",
+        "--workers",
+        "8",
+    ]
+    done = subprocess.run(
+        words,
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (128, hard)),
+    )
+    assert done.returncode == status, done.stderr
+    assert ("ulimit -n" in done.stderr) == bool(status)
+
+
+@pytest.mark.parametrize("flags", [[], ["--channel", "cdl-a"], ["--channel", "etoile", "--normalize"]])
+def test_a_link_budget_needs_path_loss(flags, capsys):
+    assert dispatch(["run", "--tx-power-dbm", "10", "--noise-figure-db", "10", *flags]) == 2
+    assert "distance" in capsys.readouterr().err
+
+
+def test_an_endless_bar_has_no_total(monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(sys, "stderr", screen := Terminal())
+    with progress("frames") as show:
+        show(503, None)
+    assert "503/?" in screen.getvalue()
+
+
+def test_an_interrupt_before_the_first_frame_prints_no_rate(monkeypatch, capsys):
+    def interrupted(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("unsquint.stream.flowgraph.Flowgraph.run", interrupted)
+    assert dispatch(["run"]) == 130
+    assert capsys.readouterr().out == "No frame has arrived, so there is no rate.\n"

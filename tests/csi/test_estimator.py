@@ -95,3 +95,20 @@ def test_every_stage_together():
 def test_rate_max_keeps_its_share_after_denoising(capsys, error_db, share):
     results = run_case(capsys, "cluster", ["rate-max"], "--csi-error-db", error_db, "--denoise")
     assert results["rate-max"]["share"] >= share
+
+
+@pytest.mark.parametrize(
+    ("flaw", "error_db"), [({"error_db": -10}, -10), ({"bits": 2}, -9.3), ({"bits": 4}, -19.4)]
+)
+def test_the_interpolator_allows_for_every_kind_of_noise(flaw, error_db):
+    true = cluster_channel(LINK, **SHORT)
+    energies = np.square(abs(true.h)).sum(axis=(1, 2))
+    ours, of_pilot_noise = (
+        10
+        * np.log10(
+            np.square(abs(estimate(true, pilot_spacing=4, **each).h - true.h)).sum(axis=(1, 2)) / energies
+        )
+        for each in (flaw, {"pilot_snr_db": -error_db})
+    )
+    assert ours.mean() < min(error_db, of_pilot_noise.mean() + 1)
+    assert ours.max() < of_pilot_noise.max() + 2

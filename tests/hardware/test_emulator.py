@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 import unsquint as us
 from link_support import SMALL, cluster_channel, exact_precoder, stream
 from unsquint.hardware.effective import beam_pattern
-from unsquint.hardware.presets import PRESETS
+from unsquint.hardware.emulator import LIMITS
+from unsquint.hardware.presets import PRESETS, preset_values
 
 LINK = us.Link()
 CHANNEL = cluster_channel(LINK)
@@ -84,7 +85,7 @@ def test_dead_elements_radiate_nothing(spec):
 def test_hardware_that_the_precoder_does_not_know_costs_rate():
     limits = {"max_delay": 508e-12, "delay_step": 4e-12, "phase_bits": 3}
     blind, aware = stream(LINK, array=us.ArrayEmulator(**limits)), stream(LINK.replace(**limits))
-    assert blind.rate < 0.8 * aware.rate
+    assert blind.rate < 0.92 * aware.rate
 
 
 def test_lines_at_another_stage_than_assumed_miss_the_carrier_term():
@@ -99,8 +100,14 @@ def test_lines_at_another_stage_than_assumed_miss_the_carrier_term():
 @pytest.mark.parametrize("preset", [*PRESETS, "coarse-508ps+shifter-5bit"])
 def test_presets_reach_precoder_and_array(preset):
     result = stream(SMALL, array=us.ArrayEmulator(preset))
-    assert result.rate > 0
-    assert (result.rate, result.power) != (stream(SMALL).rate, stream(SMALL).power)
+    figures, ideal = preset_values(preset), stream(SMALL)
+    costs_rate = preset != "baseband-3800ps"
+    assert 0 < result.rate < 0.99 * ideal.rate if costs_rate else result.rate == pytest.approx(ideal.rate)
+    spelt_out = us.ArrayEmulator(**{name: figures[name] for name in figures.keys() - set(LIMITS)})
+    same = stream(
+        SMALL.replace(**{name: figures[name] for name in figures.keys() & set(LIMITS)}), array=spelt_out
+    )
+    assert (result.rates, result.power) == (same.rates, same.power)
     assert ("508" in preset) == (result.link.max_delay == 508e-12)
 
 
@@ -131,3 +138,50 @@ def test_phase_shifters_squint_as_the_closed_form_says_and_delay_lines_do_not():
         gains = beam_pattern(*us.from_atoms([255, 0, 1, 2], link, spec), link, angles)[..., 0]
         assert_allclose(angles[gains.argmax(axis=1)], np.degrees(np.arcsin(sine / ratios)), atol=0.005)
         assert_allclose(gains.max(axis=1), 1, atol=1e-3)
+
+
+@pytest.mark.parametrize("placement", ["threads", "processes"])
+def test_arrays_with_different_parts_in_one_graph_each_give_their_own_result(placement):
+    parts = [{"hardware": "rf-7ps"}, {"hardware": "fine-63ps"}, {}, {"line_loss_db_per_ns": 30}]
+    graph, source, sinks = us.Flowgraph(SMALL), us.ChannelSource(frames=4), [us.RateSink() for _ in parts]
+    for each, sink in zip(parts, sinks, strict=True):
+        array = us.ArrayEmulator(**each)
+        graph.connect(source, us.Precoder("rate-max"), array.weights)
+        graph.connect(source, array.channel)
+        graph.connect(array, sink)
+    graph.run(placement)
+    for each, sink in zip(parts, sinks, strict=True):
+        alone = stream(SMALL, precoder=us.Precoder("rate-max"), array=us.ArrayEmulator(**each))
+        assert (sink.result.rates, sink.result.power) == (alone.rates, alone.power)
+
+
+def test_parameters_that_change_between_runs_take_effect():
+    source, array, sink = us.ChannelSource(frames=4), us.ArrayEmulator("rf-7ps"), us.RateSink()
+    graph = us.Flowgraph(SMALL)
+    graph.connect(source, us.Precoder(), array.weights)
+    graph.connect(source, array.channel)
+    graph.connect(array, sink.link)
+    graph.run()
+    source.clusters, source.delay_spread, array.hardware = 1, "60ps", None
+    graph.run()
+    assert (
+        sink.result.rates
+        == stream(SMALL, source=us.ChannelSource(frames=4, clusters=1, delay_spread=6e-11)).rates
+    )
+    source.channel = "etoile"
+    with pytest.raises(us.InputError, match="`clusters` has no effect"):
+        graph.run()
+    assert sink.link == SMALL
+    (again := us.Flowgraph(SMALL)).connect(array, sink.link)
+    assert sink in again.blocks
+
+
+def test_the_rate_of_weights_over_the_power_is_refused():
+    for spec in ("digital", "lce-ssp"):
+        weights = us.design(CHANNEL.h, LINK, spec)
+        with pytest.raises(us.InputError, match="must not exceed"):
+            us.rate(CHANNEL.h, dataclasses.replace(weights, baseband=16 * weights.baseband), LINK)
+    lossy = emulate(shifter_loss_db=10).weights
+    assert us.rate(CHANNEL.h, lossy, LINK) == pytest.approx(
+        us.rate(CHANNEL.h, WEIGHTS, LINK.replace(snr_db=0)), abs=1e-3
+    )

@@ -72,3 +72,34 @@ def test_impossible_links_are_refused_with_the_cure(given, message):
 def test_quantities(text, unit, value):
     assert parse_quantity(text, unit) == value
     assert parse_quantity(format_quantity(value, unit), unit) == value
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"tx_antennas": 1024},
+        {"tx_antennas": 64, "ttds": 8},
+        {"users": 3},
+        {"carrier": "300GHz"},
+        {"snr_db": None},
+    ],
+)
+def test_the_standard_replace_lets_left_out_fields_follow_too(changes):
+    link = us.Link(tx_antennas=8, snr_db=3)
+    replaced = dataclasses.replace(link, **changes)
+    assert replaced == link.replace(**changes) == us.Link(**{"tx_antennas": 8, "snr_db": 3} | changes)
+    assert replaced.given == link.replace(**changes).given
+
+
+def test_arrays_that_blocks_share_are_read_only():
+    link = us.Link()
+    for shared in (link.offsets, link.line_frequencies, link.tx_geometry.positions):
+        with pytest.raises(ValueError, match="read-only"):
+            shared += link.carrier
+
+
+def test_milli_and_mega_are_not_confused():
+    assert us.ChannelSource(frame_rate="500mHz").frame_rate == 0.5
+    assert us.Link(bandwidth="500mhz").bandwidth == us.Link(bandwidth="500MHz").bandwidth == 5e8
+    with pytest.raises(us.InputError, match="m is milli and M is mega"):
+        us.ArrayEmulator(line_power="5MW")

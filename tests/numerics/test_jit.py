@@ -1,6 +1,11 @@
+import json
 import os
 import subprocess
 import sys
+
+import pytest
+
+from link_support import run_json
 
 SCRIPT = """
 import numpy as np
@@ -27,3 +32,30 @@ def test_kernels_run_with_nowhere_to_write_and_for_a_processor_without_wide_vect
     (tmp_path / "file").touch()
     said = compile_once(XDG_CACHE_HOME=str(tmp_path / "file"), NUMBA_CPU_NAME="generic")
     assert "set NUMBA_CACHE_DIR" in said
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: data[: len(data) // 2],
+        lambda data: b"",
+        lambda data: data[:2000] + bytes(400) + data[2400:],
+    ],
+)
+def test_a_damaged_kernel_is_compiled_again(damage, tmp_path):
+    compile_once(XDG_CACHE_HOME=str(tmp_path))
+    for file in tmp_path.rglob("*.kernel"):
+        file.write_bytes(damage(file.read_bytes()))
+    assert "compiling" in compile_once(XDG_CACHE_HOME=str(tmp_path))
+    assert compile_once(XDG_CACHE_HOME=str(tmp_path)) == ""
+
+
+def test_a_whole_link_gives_its_rates_on_a_processor_without_wide_vectors(capsys):
+    flags = (
+        "--tx-antennas=45 --ttds=5 --subcarriers=19 --frames=2 --csi-error-db=-5 --precoder=e-ssp,rate-max"
+    )
+    words = [sys.executable, "-m", "unsquint", "run", "--json", *flags.split()]
+    narrow = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    theirs = json.loads(subprocess.run(words, env=narrow, capture_output=True, check=True).stdout)
+    for spec, ours in run_json(capsys, *flags.split())["precoders"].items():
+        assert theirs["precoders"][spec]["rates"] == pytest.approx(ours["rates"], abs=1e-3)

@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_info
 from stream_support import (
     PLACEMENTS,
     Count,
+    Echo,
     Gather,
     Jitter,
     Subtract,
@@ -309,19 +310,6 @@ def test_common_slips_in_work_are_explained(placement, work, text):
         chain(Count(), type("Mine", (Jitter,), {"work": work})(), Gather()).run(placement)
 
 
-def test_a_buffer_that_is_under_way_cannot_be_reused(placement):
-    class Thrifty(Count):
-        def start(self):
-            self.buffer = np.zeros(self.link.size)
-
-        def work(self):
-            self.buffer[:] = self.frame
-            return Vector(self.buffer)
-
-    with pytest.raises(RunError, match=r"Thrifty failed on frame 1.*write to a new array"):
-        chain(Thrifty(), Gather(), link=ToyLink(10_000)).run(placement)
-
-
 def test_warnings_reach_the_launcher(placement):
     class Worried(Count):
         def start(self):
@@ -332,3 +320,19 @@ def test_warnings_reach_the_launcher(placement):
         warnings.showwarning = lambda message, category, *_: seen.append((str(message), category))
         chain(Worried(), Gather()).run(placement)
     assert seen == [("mind the gap", UnsquintWarning)]
+
+
+@pytest.mark.parametrize("size", [100, 10_000])
+@pytest.mark.parametrize("whole", [True, False])
+def test_a_block_may_use_its_buffer_again(whole, size, placement):
+    class Reuse(Count):
+        def start(self):
+            self.buffer = np.empty(size + (not whole))
+
+        def work(self):
+            self.buffer[:] = self.frame
+            return END if self.frame == 20 else Vector(self.buffer if whole else self.buffer[:size])
+
+    sink = Gather()
+    chain(Reuse(), Echo(), sink, link=ToyLink(size)).run(placement)
+    assert sink.values == [n + max(0, n - 2) for n in range(20)]

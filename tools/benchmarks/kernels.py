@@ -44,7 +44,7 @@ def measured(rounds: int) -> Iterator[list[str]]:
         "Channel response": (lambda: response(paths, link), k * t * len(paths) * (8 * r + 6)),
         "Projection on 1024 atoms": (lambda: project(h, link, "feasible", 1024), k * t * 256 * (8 * r + 6)),
         "Delay search": (
-            lambda: best_in_magnitude(spectra, grid.magnitude(True), np.empty(0)),
+            lambda: best_in_magnitude(spectra, grid.magnitude(True)),
             t * k * 96 * 2,
         ),
         "H A": (lambda: through(h, phases, delays, link), k * t * link.rf_chains * (8 * r + 6)),

@@ -9,10 +9,21 @@ from unsquint.chain.settings import OWNED, SETTINGS
 from unsquint.chain.stages import STAGES
 from unsquint.formats.channel_file import ChannelFile
 from unsquint.model.link import Link
-from unsquint.precoding.registry import algorithm_for
-from unsquint.settings.errors import InputError, unknown
+from unsquint.precoding.registry import algorithm_for, uses_delays
+from unsquint.settings.errors import InputError, unknown, warn
 from unsquint.settings.parameters import parameter_values
+from unsquint.settings.specs import spec_name
 from unsquint.stream import Block
+
+_OF_LINES = ("delay_step", "delay_error", "line_loss_db", "line_loss_db_per_ns", "line_power")
+_OF_SHIFTERS = ("phase_bits", "phase_error", "gain_error_db", "shifter_loss_db", "shifter_power", "hardware")
+
+
+def warn_of_idle_settings(*scenarios: "Scenario") -> None:
+    """Of those that have no effect in any of them. Released commands gave such, so they are not refused."""
+    for name, reason in scenarios[0].idle_settings().items():
+        if all(name in scenario.idle_settings() for scenario in scenarios[1:]):
+            warn(f"`{name}` has no effect, since {reason}; leave it out")
 
 
 class Scenario:
@@ -50,6 +61,19 @@ class Scenario:
                 label = f"{stage.block.__name__}({spec})" if self.specs[1:] else ""
                 branch[name] = self._make(name, name=label, **more)
         return Chain(shared, branches)
+
+    def idle_settings(self) -> dict[str, str]:
+        """Those that are given but concern nothing in this run, each with the reason."""
+        idle = dict[str, str]()
+        if not (self.link.max_delay and any(map(uses_delays, self.specs))):
+            of_lines = (*_OF_LINES, "max_delay") if self.link.max_delay else _OF_LINES
+            idle |= dict.fromkeys(of_lines, "no precoder here uses delay lines")
+        if all(spec_name(spec) == "digital" for spec in self.specs):
+            idle |= dict.fromkeys(_OF_SHIFTERS, "the digital precoder has no phase shifters")
+        if self.given.get("frames") == 1:
+            idle["csi_lag"] = "there is only one frame"
+        in_use = (name for name, value in self.given.items() if value != SETTINGS[name].default)
+        return {name: idle[name] for name in in_use if name in idle}
 
     def settings(self) -> dict[str, Any]:
         """Every setting as plain values. None leaves a setting to its block's default or preset."""

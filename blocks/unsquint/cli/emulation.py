@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from unsquint.chain.chain import Chain
-from unsquint.chain.scenario import Scenario
+from unsquint.chain.scenario import Scenario, warn_of_idle_settings
 from unsquint.chain.settings import GROUPS as SCENARIO_GROUPS
 from unsquint.chain.settings import SETTINGS
 from unsquint.sdr.files.sigmf_reader import Recording
@@ -21,7 +21,7 @@ from unsquint.sdr.link.iq_link import IqLink
 from unsquint.sdr.link.options import LinkOptions
 from unsquint.sdr.srsran.link import SrsranLink
 from unsquint.sdr.transport.endpoint import RECEIVING, SENDING, STREAM_OPTIONS, Endpoint, is_address
-from unsquint.settings.errors import InputError
+from unsquint.settings.errors import InputError, warn
 from unsquint.settings.parameters import Parameter, parameters
 from unsquint.stream import Block, Flowgraph
 
@@ -74,6 +74,10 @@ class Emulation:
         source, streams = (None, self._srsran_streams()) if srsran else self._source()
         sounder = self._sounder()
         scenario = self._scenario(streams, sounder is not None)
+        warn_of_idle_settings(scenario)
+        places = (self._given.get(name) for name in ("input", "output", "channel", "control", "report"))
+        if self._insecure and not (srsran or any(is_address(end) for end in places if end)):
+            warn("`insecure` has no effect, since no end is an address; leave it out")
         self.graph = Flowgraph(scenario.link, scenario.seed, insecure=self._insecure)
         self.settings = scenario.settings() | {name: each.default for name, each in _LINK.items()}
         self.settings |= self._options | {"channel": self._given.get("channel", self.settings["channel"])}

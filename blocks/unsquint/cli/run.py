@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from unsquint.chain.chain import Chain
-from unsquint.chain.scenario import Scenario
+from unsquint.chain.scenario import Scenario, warn_of_idle_settings
 from unsquint.cli.parser import Parser, given
 from unsquint.cli.report import print_json, print_report
 from unsquint.cli.scenario import declare_settings, read_scenario
@@ -56,6 +56,7 @@ def configure(parser: Parser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     scenario = read_scenario(arguments)
+    warn_of_idle_settings(scenario)
     access = given(arguments, _MONITOR_ACCESS)
     if access and not arguments.monitor:
         raise InputError(f"`{min(access)}` guards the monitor socket; give `monitor` too, or leave it out")

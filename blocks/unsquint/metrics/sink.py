@@ -3,10 +3,10 @@
 import time
 
 from unsquint.metrics.metric import metrics
-from unsquint.metrics.rate import rates
 from unsquint.metrics.result_file import ResultFile
 from unsquint.metrics.results import FrameResult, RateResult
 from unsquint.model.frames import EffectiveChannel
+from unsquint.numerics.linalg.rates import rates
 from unsquint.settings.parameters import parameter, parameter_values
 from unsquint.stream import Block, Input
 

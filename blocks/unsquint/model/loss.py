@@ -11,6 +11,9 @@ class InsertionLoss:
     """At zero delay."""
     line_loss_db_per_ns: float = 0.0
 
+    def __bool__(self) -> bool:
+        return bool(self.shifter_loss_db) or self.in_lines
+
     @property
     def in_lines(self) -> bool:
         return bool(self.line_loss_db or self.line_loss_db_per_ns)

@@ -40,8 +40,13 @@ class AnalogDesign:
 
     def on_hardware(self, link: Link) -> tuple[Complex, Real]:
         """`rounded`, with each chain's shortest delay at 0: what its lines have in common only costs loss."""
-        phases, delays = self.rounded(link)
-        return phases, delays if self.keeps_common_delay else from_zero(delays)
+        if self.keeps_common_delay:
+            return self.rounded(link)
+        if link.phase_bits:  # turning phases that are already rounded would round them twice
+            phases, delays = self.rounded(link)
+            return phases, from_zero(delays)
+        delays = from_zero(settable_delays(centred(self.delays, link.max_delay, False), link))
+        return rotated(self.at_carrier, delays, link.line_carrier), delays
 
 
 @brief_kernel

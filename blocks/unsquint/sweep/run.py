@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from typing import Any, Literal
 
+from unsquint.chain.scenario import warn_of_idle_settings
 from unsquint.settings.errors import InputError, warn
 from unsquint.sweep.execution.cluster import Cluster
 from unsquint.sweep.execution.dispatch import Dispatcher
@@ -69,6 +70,7 @@ def _run(
 ) -> SweepResult:
     with Planner() as planner, cluster:
         points = [planner.point(grid.fixed, place) for place in grid]
+        warn_of_idle_settings(*(point.scenario for point in points))
         if target is None:
             check_results_fit(sum(len(point.order) * len(point.keys) for point in points))
         study = Study("sweep", planner, points, target and vars(target), _drawable(to, grid))

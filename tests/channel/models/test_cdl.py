@@ -41,7 +41,7 @@ def test_coupling_is_random_and_seeded():
     draws = [draw("cdl-a", seed=seed) for seed in range(100)]
     tx, rx = (np.concatenate([getattr(d, end)[20:40] for d in draws]) for end in ("tx_sine", "rx_sine"))
     assert abs(np.corrcoef(tx, rx)[0, 1]) < 0.08
-    assert np.array_equal(draws[3].table, draw("cdl-a", seed=3).table)
+    assert np.array_equal(draws[3].table, draw("cdl-a", seed=3).table, equal_nan=True)
 
 
 def test_an_entry_has_mean_power_one():

@@ -90,3 +90,20 @@ def test_a_new_block_runs_the_file_as_it_is_now(tmp_path):
         file.write_text(f"import numpy\ndef design(h, link):\n    return numpy.ones((16, 4)), {delays}\n")
         with us.Precoder(str(file)).alone(LINK) as step:
             assert step(us.Channel(H)).delays.sum(axis=0).argmax() == chain
+
+
+def test_an_option_may_have_any_name():
+    def function(h, link, check=1, design=2.0, function=3):
+        return PHASES, DELAYS * check * design * function
+
+    us.register_precoder("named")(function)
+    assert us.design(H, LINK, "named:check=2:design=1").delays == pytest.approx(6 * DELAYS, abs=1e-18)
+
+
+def test_a_precoder_cannot_change_the_links_arrays():
+    def function(h, link):
+        frequencies = link.offsets
+        frequencies += link.carrier
+
+    with pytest.raises(us.RunError, match=r"read-only.*\.copy\(\)"):
+        designed(function)

@@ -29,12 +29,13 @@ def rate_of(spec, channel=CHANNEL):
             "am:iterations=1",
         ),
         *("am:epsilon=1e-3", "am:coarse=32", "am:refine=0", "am:subcarriers=1", "rate-ssp:subcarriers=1"),
-        *("rate-ssp:passes=0", "rate-max:sweeps=1", "rate-max:tolerance=0"),
+        *("rate-ssp:passes=0", "rate-max:sweeps=1", "rate-max:tolerance=0", "rate-max:delays=off"),
     ],
 )
 def test_every_option_has_an_effect(spec):
     channels = (cluster_channel(LINK, frame) for frame in range(8))
-    assert any(rate_of(spec, channel) != rate_of(spec.partition(":")[0], channel) for channel in channels)
+    changes = (rate_of(spec, channel) - rate_of(spec.partition(":")[0], channel) for channel in channels)
+    assert any(abs(change) > 2e-3 for change in changes)  # rounding moves a rate by 1e-5
 
 
 def test_more_sweeps_never_lose_rate():

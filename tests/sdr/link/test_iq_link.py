@@ -1,8 +1,10 @@
+import dataclasses
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+import unsquint as us
 from sdr_support import SISO, SMALL, channels, noise, passed, precoded, rays
 from unsquint.model.link import Link
 from unsquint.model.samples import Samples
@@ -286,3 +288,17 @@ def test_an_outage_leaves_noise():
 def test_refusals(width, options, cause):
     with pytest.raises(InputError, match=cause):
         passed(noise(4, width), SMALL, [], **options)
+
+
+@pytest.mark.parametrize("spoilt", ["phases", "delays", "baseband"])
+def test_weights_of_the_wrong_shape_never_reach_a_kernel(spoilt):
+    link = us.Link(tx_antennas=32, ttds=4, subcarriers=16)
+    with us.ChannelSource().alone(link) as draw, us.ArrayEmulator().alone(link) as radiate:
+        channel = draw()
+        effective = radiate(channel, us.design(channel, link))
+    weights = dataclasses.replace(effective.weights, **{spoilt: getattr(effective.weights, spoilt)[:3]})
+    with (
+        us.IqLink().alone(link, effective=[dataclasses.replace(effective, weights=weights)]) as step,
+        pytest.raises(us.InputError, match="does not fit the link"),
+    ):
+        step(us.Samples(np.ones((8, 1), np.complex64)))

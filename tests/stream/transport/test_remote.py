@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -25,8 +26,9 @@ from stream_support import (
     script,
     wait_until,
 )
+from unsquint.channel.source import ChannelSource
 from unsquint.model.frames import Channel
-from unsquint.model.link import Link
+from unsquint.model.link import RELEASED_FIELDS, Link
 from unsquint.settings import throttled_warnings
 from unsquint.settings.errors import InputError, RunError
 from unsquint.stream import END, Block, Flowgraph, Input, Output
@@ -299,3 +301,48 @@ def test_the_peer_written_from_the_manual_works(said):
         graph.run()
         assert process.wait(10) == 0
     assert (sink.values, said) == ([1j * n for n in range(30)], [])
+
+
+@pytest.mark.parametrize("output_binds", [True, False])
+def test_a_frame_that_takes_longer_than_the_heartbeats_allow_still_arrives(output_binds, said):
+    address, sink, link = free_address(), Gather(), ToyLink(size=2**17)
+    with Cable(address, bytes_per_second=300e3) as cable:
+        ends = (address, cable.address) if output_binds else (f"connect:{cable.address}", f"bind:{address}")
+        with running(chain(Count(1), ends[0], link=link, patience=1)) as join:
+            chain(ends[1], sink, link=link, patience=1).run()
+            join()
+    assert sink.values == [0]
+    assert not has(said, "lost")
+
+
+def test_calling_again_without_progress_does_not_renew_the_patience(said):
+    address = free_address()
+    with running(chain(f"bind:{address}", Gather(), patience=0.7)) as join:
+        for _ in range(8):
+            with RawPeer(address) as peer:
+                peer.say("hello", role="output")
+                if not peer.hear("resume", seconds=1):
+                    break
+                time.sleep(0.2)
+        else:
+            pytest.fail("it was still patient")
+        with pytest.raises(RunError, match=r"0\.7 s"):
+            join()
+
+
+@dataclass(frozen=True, kw_only=True)
+class LaterLink(Link):
+    polarisations: int = 1
+
+
+@pytest.mark.parametrize("polarisations", [1, 2])
+def test_a_peer_that_does_not_know_a_setting_in_use_is_refused(polarisations, said):
+    address, link = free_address(), LaterLink(tx_antennas=4, subcarriers=2, polarisations=polarisations)
+    released = {name: getattr(link, name) for name in RELEASED_FIELDS}
+    with running(chain(ChannelSource(), address, link=link)), RawPeer(address) as peer:
+        peer.say("hello", role="input", link=released)
+        answer = peer.hear()
+    if polarisations == 1:
+        assert answer["kind"] == "hello"
+    else:
+        assert "does not know the link's `polarisations`" in answer["reason"]

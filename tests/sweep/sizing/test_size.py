@@ -116,3 +116,13 @@ def test_steps_that_exceed_a_range_are_left_out():
 )
 def test_refusals(size, settings, words):
     assert words in refusal(size, **LINK | settings)
+
+
+def test_the_lines_are_credited_against_the_best_design_without_them(size):
+    result = size(5, **LINK, ttds=8, max_delay=155e-12, delay_step=5e-12, phase_bits=3)
+    bare = streamed(**LINK | {"precoder": "rate-max:delays=off"}, phase_bits=3)["rate-max:delays=off"]
+    assert (result.without_lines["kept"], result.without_lines["power"]) == pytest.approx(
+        (bare.share, bare.power)
+    )
+    added = 100 * (result.choice["kept"] - bare.share)
+    assert (f"the lines add {added:.1f} points" if added > 0.05 else "add nothing") in str(result)

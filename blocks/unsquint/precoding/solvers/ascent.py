@@ -64,8 +64,7 @@ def ascend(
         amplitudes = _amplitudes(new_delays, attenuation)
         gradient = _gradient(h, mix, baseband, level, phases, lines, amplitudes, chain)
         if grid[2] > 1:
-            weights = _loss_weights(grid[1], new_delays, centre, attenuation)
-            new_delays = nearest_delays(_shifted(best_in_magnitude(gradient, grid, weights), centre), limits)
+            new_delays = nearest_delays(_shifted(best_in_magnitude(gradient, grid), centre), limits)
         new_lines = delay_phasors(_shifted(new_delays, -centre), offsets)
         new_phases = _best_phases(gradient, new_lines)
         if limits[3]:
@@ -114,18 +113,6 @@ def _through(h: Array, phases: Array, delays: Array, lines: Array, attenuation: 
                 phases[t, c] *= amplitudes[t * len(delays) // len(phases), c]
     ha: Array = through_lines(through_phases(h, phases, lines.shape[2]), lines)
     return ha
-
-
-@inlined
-def _loss_weights(relative: Array, delays: Array, centre: float, attenuation: float) -> Array:
-    """What is left of one line's gain at each delay. Below the chain's shortest, all the others pay."""
-    weights, shortest = np.empty(len(relative) if attenuation else 0), np.inf
-    for line in range(len(delays)):
-        shortest = min(shortest, delays[line, 0] - centre)
-    for g in range(len(weights)):
-        excess = relative[g] - shortest
-        weights[g] = math.exp(-attenuation * max(excess, -excess * (len(delays) - 1) / 2))
-    return weights
 
 
 @inlined

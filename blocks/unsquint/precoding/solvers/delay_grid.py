@@ -105,11 +105,8 @@ def best_coherent(spectra: Array, grid: CoherentGrid, best: Array) -> None:
 
 
 @kernel
-def best_in_magnitude(spectra: Array, grid: MagnitudeGrid, weights: Array) -> Array:
-    """For each group x of (n, M, K), the relative τ that maximises w(τ) Σ_m |Σ_k x_mk exp(j2π f_k τ)|.
-
-    The result is (n, 1). Empty `weights` stand for a w of 1.
-    """
+def best_in_magnitude(spectra: Array, grid: MagnitudeGrid) -> Array:
+    """For each group x of (n, M, K), the relative τ that maximises Σ_m |Σ_k x_mk exp(j2π f_k τ)|, (n, 1)."""
     table, relative, count, between = grid
     (groups, members, subcarriers), points = spectra.shape, len(relative)
     peaks, scores = np.empty((groups, 1)), np.empty(points)
@@ -122,8 +119,6 @@ def best_in_magnitude(spectra: Array, grid: MagnitudeGrid, weights: Array) -> Ar
             for m in range(members):
                 score += sqrt(abs2(load(profiles, (m, g))))
             store(scores, g, score)
-        for g in range(len(weights)):
-            scores[g] *= weights[g]
         best = _argmax(scores, count)
         peaks[group, 0] = relative[best]
         if between and 0 < best < count - 1:

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from unsquint.metrics.rate import rates
 from unsquint.model.frames import EffectiveChannel
 from unsquint.model.link import Link
+from unsquint.numerics.linalg.rates import rates
 from unsquint.sdr.gnuradio.pmt import MAX_SYMBOL_BYTES, BadMessage, as_dict, decode, encode
 from unsquint.sdr.transport.endpoint import Endpoint
 from unsquint.sdr.transport.sockets import POLL_MS, QUEUE_MESSAGES, Inbox, Outbox

@@ -55,7 +55,8 @@ class Cluster:
     def client(self, tasks: int, needs: Needs) -> Any:
         """A local cluster gets no more workers than there are `tasks`, each of which `needs` that memory."""
         if self._scheduler is not None:
-            self._client = self._client or self._connect(self._scheduler)
+            if self._client is None:
+                self._client = self._connect(self._scheduler)
         elif (count := self._count(max(1, tasks), needs)) > len(self._processes) and self._client:
             for number in range(len(self._processes), count):
                 self._processes.append(self._spawn(number))
@@ -142,11 +143,15 @@ class Cluster:
             return scheduler
         self._address = str(getattr(scheduler, "scheduler_address", scheduler))
         self._cleanup.enter_context(hushed_dask())
+        client = Client.__new__(Client)
         try:
             with warnings.catch_warnings(action="ignore"):  # a table of every package that differs
-                return self._cleanup.enter_context(
-                    Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-                )
+                try:
+                    Client.__init__(client, scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+                except Exception:
+                    client.status = "closed"  # or its finaliser would wait for 20 s, and print a traceback
+                    raise
+            return self._cleanup.enter_context(client)
         except (ValueError, TypeError, KeyError, AssertionError):
             wrong = InputError(f'`scheduler` "{scheduler}" is no address; give tcp://HOST:PORT')
             raise version_conflict(self._address) or wrong from None

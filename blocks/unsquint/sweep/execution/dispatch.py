@@ -54,9 +54,9 @@ class Dispatcher:
                     )
                     client = self._cluster.client(tasks, needs)
                     threads, polled = self._cluster.threads(), now
-                    room, staffed = _TASKS_PER_THREAD * max(1, threads), now if threads else staffed
+                    room, staffed = _TASKS_PER_THREAD * threads, now if threads else staffed
                     # Tasks shrink towards the end, so that the workers finish together.
-                    most = max(_FIRST_TASK_FRAMES, (total - done) // room)
+                    most = max(_FIRST_TASK_FRAMES, (total - done) // max(1, room))
                     if now > staffed + _PATIENCE_SECONDS:
                         self._warn("the scheduler has no workers; waiting until dask worker adds one")
                     if progress is not None:

@@ -12,7 +12,7 @@ from typing import Any
 from unsquint.settings.errors import RunError
 from unsquint.sweep.execution.task import RELEASE, Outcome, Task, work
 
-_ASK_SECONDS = 5
+_ASK_SECONDS = 2
 _ON_A_WORKER = f"{work.__module__}:RELEASE"
 
 

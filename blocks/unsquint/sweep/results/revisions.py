@@ -10,7 +10,7 @@ from typing import Any
 from unsquint.chain.scenario import Scenario
 from unsquint.hardware.power import power_draw
 from unsquint.hardware.presets import preset_values
-from unsquint.precoding.algorithms.rate_max import barely_delays
+from unsquint.precoding.algorithms.rate_max import searches_widely
 from unsquint.precoding.registry import BUILT_IN
 from unsquint.settings.specs import spec_name
 from unsquint.sweep.results.store import Measured
@@ -50,7 +50,7 @@ def _lossy_or_short_lines(work: Work) -> bool:
     may_be_rate_max = spec_name(work.spec) == "rate-max" or (
         work.built_on_ours and spec_name(work.spec) not in BUILT_IN
     )
-    return may_be_rate_max and (link.loss.in_lines or barely_delays(link))
+    return may_be_rate_max and searches_widely(link)
 
 
 def _interpolator_noise(work: Work) -> bool:
@@ -64,7 +64,7 @@ def _interpolator_noise(work: Work) -> bool:
 
 REVISIONS: dict[str, Callable[[Work], bool]] = {
     "designs no longer pay loss on a common delay": _common_delay,
-    "rate-max weighs lossy or short lines against none": _lossy_or_short_lines,
+    "rate-max weighs loss and short lines": _lossy_or_short_lines,
     "the pilots' interpolator allows for all noise": _interpolator_noise,
 }
 
