@@ -14,7 +14,7 @@ from unsquint.cli.main import dispatch
 ROOT = Path(__file__).parents[1]
 PAGES = [
     ROOT / "README.md",
-    *(ROOT / "docs" / f"{name}.md" for name in ("running", "precoders", "hardware", "csi")),
+    *(ROOT / "docs" / f"{name}.md" for name in ("running", "precoders", "hardware", "csi", "channel-files")),
 ]
 PEERS = {"peer.py"}  # waits for a flowgraph, and with_peer.py gives it one
 RELEASED = ROOT / "tests" / "data" / "released" / "flowgraphs"

@@ -2,7 +2,7 @@
 
 from benchmarks.measure import CHANNELS, CLUSTER, run_json, table
 
-SPECS = ("phase-only", "heuristic", "lce-ssp", "e-ssp", "rate-ssp", "am", "rate-max")
+SPECS = ("phase-only", "rate-max:delays=off", "heuristic", "lce-ssp", "e-ssp", "rate-ssp", "am", "rate-max")
 USERS = ("--channel", CHANNELS / "four-users.csv")
 COARSE = ("--channel", CLUSTER, "--max-delay", "508ps", "--delay-step", "4ps", "--phase-bits", 3)
 CASES = {
