@@ -74,7 +74,7 @@ class Weights:
         """A design without any delay is built without delay lines, and spared their loss and power."""
         if self.delays is None:
             return "digital"
-        return "delay-phase" if self.delays.any() else "phase-only"
+        return "delay-phase" if np.count_nonzero(self.delays) else "phase-only"
 
     def check(self, link: Link) -> None:
         chains = link.tx_antennas

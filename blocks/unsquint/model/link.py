@@ -1,7 +1,7 @@
 """The radio link that every block of a flowgraph shares."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property, wraps
 from typing import Any, TypeVar
 
@@ -105,6 +105,18 @@ class Link:
             object.__setattr__(self, name, value)
         self._check_sizes()
         self._check_band()
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached: a hash of text differs between processes, and arrays lose their lock."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @cached_property
+    def _hash(self) -> int:
+        """Every design looks up its tables by the link."""
+        return hash(tuple(getattr(self, each.name) for each in fields(self) if each.compare))
 
     def replace(self, **changes: Any) -> "Link":
         """A copy with some fields changed; those that were left out follow again."""

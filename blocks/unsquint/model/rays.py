@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 # Kernels compile these in.
 GAIN_RE, GAIN_IM, DELAY, TX_Y, RX_Y, USER, TX_X, RX_X, TX_Z, RX_Z, TX_RANGE, RX_RANGE = range(ROWS := 12)
 PATH_ROWS = 6
-_TX, _RX = [TX_X, TX_Y, TX_Z], [RX_X, RX_Y, RX_Z]
+_TX, _RX = np.array([[TX_X, TX_Y, TX_Z], [RX_X, RX_Y, RX_Z]])
 
 Real = NDArray[np.float64]
 
@@ -75,11 +75,11 @@ class Rays:
 
     @property
     def departure(self) -> Real:
-        return self.table[_TX]
+        return self.table.take(_TX, axis=0)
 
     @property
     def arrival(self) -> Real:
-        return self.table[_RX]
+        return self.table.take(_RX, axis=0)
 
     @property
     def tx_sine(self) -> Real:

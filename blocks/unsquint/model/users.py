@@ -1,5 +1,6 @@
 """Who is served: which rows of the channel and which streams belong to each user."""
 
+from functools import cached_property
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,7 +22,7 @@ class Users:
         """Whether a user hears streams that are meant for others, and cannot combine them away."""
         return self.count > 1
 
-    @property
+    @cached_property
     def rows(self) -> list[slice]:
         return [slice(user * self.antennas, (user + 1) * self.antennas) for user in range(self.count)]
 

@@ -21,6 +21,7 @@ import numpy as np
 
 from unsquint.settings.errors import InputError
 
+_PROTOCOL = 4  # 5 would keep arrays read-only
 _DATA = (np.generic, np.dtype, complex, enum.Enum, tuple, dict, collections.deque)
 # What pickle itself calls to rebuild such values.
 _REBUILDERS = (FunctionType, BuiltinFunctionType)
@@ -44,7 +45,7 @@ class _DataPickler(pickle.Pickler):
 
 
 def pack(value: Any, max_array_bytes: float = math.inf) -> bytes:
-    pickler = _DataPickler(packed := io.BytesIO(), protocol=4)  # 5 would keep arrays read-only
+    pickler = _DataPickler(packed := io.BytesIO(), _PROTOCOL)
     pickler.max_array_bytes = max_array_bytes
     try:
         pickler.dump(value)
@@ -54,6 +55,14 @@ def pack(value: Any, max_array_bytes: float = math.inf) -> bytes:
             "use arrays, plain values and dataclasses"
         ) from None
     return packed.getvalue()
+
+
+def pack_record(record: Any) -> bytes:
+    """Most records need none of `pack`'s care, which doubles the time."""
+    try:
+        return pickle.dumps(record, _PROTOCOL)
+    except (pickle.PicklingError, TypeError, AttributeError, RecursionError):
+        return pack(record)
 
 
 unpack = pickle.loads

@@ -244,7 +244,7 @@ class Runner:
         if count > 1 and not (isinstance(result, tuple) and len(result) == count):
             raise InputError(f"work must return a tuple of {count} frames: {', '.join(self.block.outputs)}")
         if not count and self._outlets:
-            result = serialization.pack(result)
+            result = serialization.pack_record(result)
         waiting = []
         for number, place, codec, edges in self._outlets:
             parts = codec.encode(result[place] if count > 1 else result, seq, made, period)
