@@ -2,6 +2,7 @@
 
 from .channel.models.custom import rays as rays
 from .channel.models.registry import register_channel as register_channel
+from .channel.propagation.absorption import absorption as absorption
 from .channel.source import ChannelSource as ChannelSource
 from .csi.estimator import CsiEstimator as CsiEstimator
 from .formats.readers.saved import load_weights as load_weights
@@ -9,6 +10,7 @@ from .formats.writers.savers import save_channels as save_channels
 from .formats.writers.savers import save_weights as save_weights
 from .formats.writers.sinks import ChannelWriter as ChannelWriter
 from .formats.writers.sinks import WeightsWriter as WeightsWriter
+from .hardware.beam_pattern import beam_pattern as beam_pattern
 from .hardware.emulator import ArrayEmulator as ArrayEmulator
 from .metrics.evm_sink import EvmSink as EvmSink
 from .metrics.plots.constellations import plot_constellations as plot_constellations

@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 
 import unsquint as us
 from link_support import SMALL, cluster_channel, exact_precoder, stream
-from unsquint.hardware.effective import beam_pattern
 from unsquint.hardware.emulator import LIMITS
 from unsquint.hardware.presets import PRESETS, preset_values
 
@@ -135,7 +134,8 @@ def test_parts_draw_by_their_bits_unless_their_power_is_given():
 def test_phase_shifters_squint_as_the_closed_form_says_and_delay_lines_do_not():
     link, angles, sine = LINK.replace(ttds=256), np.linspace(25, 35, 2001), 0.5 + 1 / 1024
     for spec, ratios in (("phase-only", 1 + link.offsets / link.carrier), ("e-ssp", np.ones(128))):
-        gains = beam_pattern(*us.from_atoms([255, 0, 1, 2], link, spec), link, angles)[..., 0]
+        weights = us.Weights(*us.from_atoms([255, 0, 1, 2], link, spec), WEIGHTS.baseband)
+        gains = us.beam_pattern(weights, link, azimuth=angles)[..., 0]
         assert_allclose(angles[gains.argmax(axis=1)], np.degrees(np.arcsin(sine / ratios)), atol=0.005)
         assert_allclose(gains.max(axis=1), 1, atol=1e-3)
 

@@ -14,8 +14,9 @@ from unsquint.channel.response import response
 from unsquint.numerics.linalg import antenna_last, subcarrier_last
 from unsquint.numerics.linalg.analog import through
 from unsquint.numerics.simd.noise import add_noise
+from unsquint.precoding.algorithms.e_ssp import ESsp
 from unsquint.precoding.dictionaries.projection import project
-from unsquint.precoding.dictionaries.pursuit import ENERGY, Pursuit
+from unsquint.precoding.dictionaries.pursuit import ENERGY
 from unsquint.precoding.solvers.delay_grid import DelayGrid, best_in_magnitude
 
 GEMM_SIZE = 768
@@ -37,7 +38,10 @@ def measured(rounds: int) -> Iterator[list[str]]:
         antenna_last.swap_ends(h)[:, 0].reshape(link.ttds, -1, k).copy(),
         DelayGrid(link.subcarriers, link.spacing, link.carrier, 0.0, 27e-12, 96),
     )
-    pursuit, identity = Pursuit(h, link, "feasible", 1024), np.eye(r, dtype=complex)[..., None].repeat(k, 2)
+    pursuit, identity = (
+        ESsp().pursuit(h, link),
+        np.eye(r, dtype=complex)[..., None].repeat(k, 2),
+    )
     pursuit.span([100, 400, 900])
     square, spare = add_noise(np.zeros((GEMM_SIZE, GEMM_SIZE)), 1.0, 0), np.empty_like(h)
     by_arithmetic = {

@@ -1,13 +1,18 @@
 """A checked set of settings, and the chain that it describes."""
 
 import itertools
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from unsquint.chain.chain import Chain
+from unsquint.chain.losses import losses_at_distance
 from unsquint.chain.settings import OWNED, SETTINGS
 from unsquint.chain.stages import STAGES
+from unsquint.channel.realizations import takes_loss
 from unsquint.formats.channel_file import ChannelFile
+from unsquint.metrics.budget import Budget, budget
+from unsquint.metrics.results import RateResult
+from unsquint.model.array_spec import ArraySpec
 from unsquint.model.link import Link
 from unsquint.precoding.registry import algorithm_for, uses_delays
 from unsquint.settings.errors import InputError, unknown, warn
@@ -15,8 +20,16 @@ from unsquint.settings.parameters import parameter_values
 from unsquint.settings.specs import spec_name
 from unsquint.stream import Block
 
-_OF_LINES = ("delay_step", "delay_error", "line_loss_db", "line_loss_db_per_ns", "line_power")
-_OF_SHIFTERS = ("phase_bits", "phase_error", "gain_error_db", "shifter_loss_db", "shifter_power", "hardware")
+_OF_LINES = ("delay_step", "delay_error", "line_loss_db", "line_loss_db_per_ns", "line_power", "ttd_topology")
+_OF_SHIFTERS = (
+    "phase_bits",
+    "phase_error",
+    "gain_error_db",
+    "shifter_loss_db",
+    "shifter_power",
+    "hardware",
+    "network",
+)
 
 
 def warn_of_idle_settings(*scenarios: "Scenario") -> None:
@@ -35,6 +48,8 @@ class Scenario:
             raise unknown("setting", name, SETTINGS)
         if isinstance(settings.get("precoder"), list | tuple):
             settings["precoder"] = ",".join(settings["precoder"])
+        for name in settings.keys() & {"tx_array", "rx_array"}:  # a table's positions then travel with it
+            settings[name] = None if settings[name] is None else ArraySpec.of(name, settings[name])
         self.given = {name: SETTINGS[name].convert(value) for name, value in settings.items()}
         self.seed: int = self.given.get("seed", SETTINGS["seed"].default)
         self.specs: list[str] = self.given.get("precoder", SETTINGS["precoder"].default).split(",")
@@ -74,6 +89,11 @@ class Scenario:
             idle["csi_lag"] = "there is only one frame"
         in_use = (name for name, value in self.given.items() if value != SETTINGS[name].default)
         return {name: idle[name] for name in in_use if name in idle}
+
+    def budget(self, results: Mapping[str, RateResult]) -> Budget:
+        file = self._source.file
+        with_loss = file is None or file.holds_responses or takes_loss(file, self.link, file.file)
+        return budget(results, *losses_at_distance(self.link, with_loss))
 
     def settings(self) -> dict[str, Any]:
         """Every setting as plain values. None leaves a setting to its block's default or preset."""

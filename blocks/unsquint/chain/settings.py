@@ -9,6 +9,7 @@ from collections.abc import Collection
 from unsquint.channel.source import ChannelSource
 from unsquint.csi.estimator import CsiEstimator
 from unsquint.hardware.emulator import LIMITS, ArrayEmulator
+from unsquint.model.defaults import STANDARD_AIR
 from unsquint.model.link import Link
 from unsquint.precoding.precoder import Precoder
 from unsquint.precoding.registry import BUILT_IN
@@ -33,6 +34,8 @@ OWNED: dict[type, dict[str, Parameter]] = {
     Precoder: _own(Precoder, without=("spec",)),
     ArrayEmulator: _own(ArrayEmulator, without=LIMITS),
 }
+_ARRAYS = ("tx_array", "rx_array", "network", "ttd_topology")
+_PROPAGATION = ("distance", "wavefront", "absorption", *STANDARD_AIR)
 _SPECS = f"specs, name[:option=value...], joined by commas: {', '.join(BUILT_IN)}, or a FILE.py of yours"
 SETTINGS: dict[str, Parameter] = {
     "precoder": Parameter("precoder", str, "lce-ssp", optional=False, doc=_SPECS),
@@ -44,7 +47,9 @@ GROUPS: dict[str, list[Parameter]] = {
     for title, names in {
         "precoding": ["precoder", *OWNED[Precoder]],
         "channel": [*OWNED[ChannelSource], "seed"],
-        "link": [name for name in OWNED[Link] if name not in LIMITS],
+        "link": [name for name in OWNED[Link] if name not in (*LIMITS, *_ARRAYS, *_PROPAGATION)],
+        "arrays and their delay networks": _ARRAYS,
+        "distance and air": _PROPAGATION,
         "hardware limits, known to precoder and array": LIMITS,
         "hardware flaws and power": list(OWNED[ArrayEmulator]),
         "channel knowledge": list(OWNED[CsiEstimator]),

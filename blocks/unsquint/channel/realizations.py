@@ -2,28 +2,31 @@
 
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from unsquint.channel.models.registry import CUSTOM
+from unsquint.channel.propagation.distance import has_absolute_delays
 from unsquint.channel.response import response
 from unsquint.formats import BUNDLED, FAR_FROM_ONE_DB, open_channel
 from unsquint.formats.channel_file import ChannelFile
+from unsquint.model.defaults import STANDARD_AIR
 from unsquint.model.frames import Channel, Real
 from unsquint.model.link import Link
-from unsquint.model.rays import Rays
+from unsquint.model.rays import TX_RANGE, Rays
 from unsquint.numerics.guard import channel_and_energies
 from unsquint.settings.errors import InputError, unknown, warn
 from unsquint.settings.units import format_quantity
 
 _SAMPLED_FRAMES = 8
+_PROPAGATION = ("distance", "absorption", *STANDARD_AIR)
 # A field that the user gives, and the recorded ones that it replaces.
 _OVERRULES = {
     "snr_db": ("tx_power_dbm", "noise_figure_db"),
     "tx_power_dbm": ("snr_db",),
-    "users": ("rx_antennas", "streams"),
+    "users": ("rx_antennas", "streams", "rx_array"),
 }
 
 
@@ -35,14 +38,48 @@ def open_file(name: str, axes: str | None, variable: str | None) -> ChannelFile:
 
 def fitted_link(link: Link, file: ChannelFile, name: str) -> Link:
     """The link with the file's sizes, and with its recorded settings where the user gave none."""
+    given = dict(link.given)
+    for end in ("tx", "rx"):
+        if getattr(link, f"{end}_geometry").kind in ("planar", "table") and (end == "tx" or link.users == 1):
+            given[f"{end}_antennas"] = count = getattr(link, f"{end}_antennas")
+            if (size := file.sizes.get(f"{end}_antennas", count)) != count:
+                raise InputError(
+                    f"{name} has {size} {end} antennas, but `{end}_array` has {count}; give one of that size"
+                )
     for field, size in file.sizes.items():
-        if link.given.get(field, size) != size:
+        if given.get(field, size) != size:
             held = "no user column" if (field, size) == ("users", 1) else f"{size} {field}"
-            raise InputError(f"{name} has {held}, but `{field}` is {link.given[field]}; leave it out")
-    suggested = {field: value for field, value in file.suggested.items() if field not in link.given}
-    for field in link.given.keys() & _OVERRULES.keys():
+            raise InputError(f"{name} has {held}, but `{field}` is {given[field]}; leave it out")
+    suggested = {field: value for field, value in file.suggested.items() if field not in given}
+    for field in given.keys() & _OVERRULES.keys():
         suggested = {other: value for other, value in suggested.items() if other not in _OVERRULES[field]}
+    if file.holds_responses:
+        _refuse_propagation(link, file, name)
+    elif not given.keys() & {"absorption", *STANDARD_AIR} and "distance" in given:
+        suggested["absorption"] = False  # a tracer may have counted it already
     return link.replace(**(suggested | file.sizes))
+
+
+def _refuse_propagation(link: Link, file: ChannelFile, name: str) -> None:
+    """A response holds whatever loss it holds. Only a saved run may repeat the settings that made it."""
+    made = Link(**{field: file.suggested.get(field) for field in _PROPAGATION})  # type: ignore[arg-type]
+    for field in (field for field in _PROPAGATION if field in link.given):
+        if link.given[field] != getattr(made, field):
+            raise InputError(f"`{field}` acts on paths, and {name} holds a finished response; leave it out")
+
+
+def takes_loss(file: ChannelFile, link: Link, name: str) -> bool:
+    """Whether a distance gives the file's rays free-space loss: not if their gains hold it already."""
+    if link.distance is None or file.holds_responses or file.takes_loss is not None:
+        return bool(file.takes_loss)
+    sampled = [each for each in _sample(file, link) if isinstance(each, Rays) and len(each)]
+    if _gain_db(sampled, link) > -FAR_FROM_ONE_DB:
+        return True
+    if all(map(has_absolute_delays, sampled)):
+        raise InputError(
+            f"{name} has physical gains and absolute delays, which tell its distances; leave `distance` out"
+        )
+    return False
 
 
 def warn_of_file(file: ChannelFile, link: Link, name: str, normalize: bool) -> None:
@@ -57,18 +94,34 @@ def warn_of_file(file: ChannelFile, link: Link, name: str, normalize: bool) -> N
             f"{name} is read as {link.rx_antennas} rx and only {link.tx_antennas} tx antennas; "
             "if that is not so, check the order in `axes`"
         )
-    if not normalize:
-        stored = file.frames_for(link)
-        frames = range(0, stored, -(-stored // _SAMPLED_FRAMES))
-        warn_of_gains((file.read(frame, link) for frame in frames), link, name)
+    if not normalize and not takes_loss(file, link, name):
+        warn_of_gains(_gain_db(_sample(file, link), link), link, name)
+    if link.wavefront == "spherical" and link.distance is None and not file.holds_responses:
+        sampled = [each for each in _sample(file, link) if isinstance(each, Rays)]
+        if _gain_db(sampled, link) > -FAR_FROM_ONE_DB and any(
+            np.isnan(each.table[TX_RANGE]).any() for each in sampled
+        ):
+            warn(
+                f"{name} has no path loss, yet its delays are taken as the paths' whole lengths; "
+                "if they are not, give `distance`"
+            )
 
 
-def warn_of_gains(realizations: Iterable[Rays | Channel], link: Link, name: str) -> None:
+def warn_of_model(drawn: Iterable[Rays | Channel], link: Link, name: str) -> None:
+    gain_db = _gain_db(drawn, link)
+    if link.distance is not None and -math.inf < gain_db < -FAR_FROM_ONE_DB:
+        warn(
+            f"{name} has gains near {gain_db:.0f} dB, and `distance` adds its loss to that; "
+            "leave one of them out"
+        )
+    elif link.distance is None:
+        warn_of_gains(gain_db, link, name)
+
+
+def warn_of_gains(gain_db: float, link: Link, name: str) -> None:
     """Gains near 1 go with an SNR, and physical ones with a link budget."""
-    power = max(_mean_power(each, link) for each in realizations)
-    if not 0 < power < math.inf:
+    if not math.isfinite(gain_db):
         return
-    gain_db = 10 * math.log10(power)
     if link.tx_power_dbm is None and abs(gain_db) > FAR_FROM_ONE_DB:
         warn(
             f"{name} has gains near {gain_db:.0f} dB, but `snr_db` is the SNR at a gain of 0 dB; "
@@ -77,21 +130,31 @@ def warn_of_gains(realizations: Iterable[Rays | Channel], link: Link, name: str)
     elif link.tx_power_dbm is not None and gain_db > -FAR_FROM_ONE_DB:
         warn(
             f"{name} has gains near {gain_db:.0f} dB, which hold no path loss, so the link budget gives an "
-            "SNR "
-            f"of {link.snr_db + gain_db:.0f} dB; give `distance`, or `snr_db` in place of the budget"
+            f"SNR of {link.snr_db + gain_db:.0f} dB; give `distance`, or `snr_db` in place of the budget"
         )
 
 
 def as_channel(realization: Rays | Channel, mean_sines: Real | None, link: Link, normalize: bool) -> Channel:
     """The response of a realization, scaled to a mean entry power of 1 if asked."""
     if isinstance(realization, Rays):
-        realization = Channel(response(realization, link), realization.paths, mean_sines)
+        bearings = None if link.sees_sines_alone else realization.bearings
+        realization = Channel(response(realization, link), realization.paths, mean_sines, bearings=bearings)
     if not normalize:
         return realization
     h, energy = channel_and_energies(realization.h, link)
     scale = math.sqrt(h.size / energy.sum()) if energy.any() else 1.0
-    table = None if realization.paths is None else Rays.from_paths(realization.paths).scaled(scale).paths
-    return Channel(h * np.float32(scale), table, realization.mean_sines)
+    paths = None if realization.paths is None else realization.paths * [[scale], [scale], [1], [1], [1], [1]]
+    return Channel(h * np.float32(scale), paths, realization.mean_sines, bearings=realization.bearings)
+
+
+def _sample(file: ChannelFile, link: Link) -> Iterator[Rays | Channel]:
+    stored = file.frames_for(link)
+    return (file.read(frame, link) for frame in range(0, stored, -(-stored // _SAMPLED_FRAMES)))
+
+
+def _gain_db(realizations: Iterable[Rays | Channel], link: Link) -> float:
+    power = max((_mean_power(each, link) for each in realizations), default=0)
+    return 10 * math.log10(power) if power > 0 else -math.inf
 
 
 def _mean_power(realization: Rays | Channel, link: Link) -> float:

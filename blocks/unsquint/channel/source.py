@@ -1,12 +1,15 @@
 """The ChannelSource block."""
 
+import math
 from typing import Any
 
 from unsquint.channel import realizations
 from unsquint.channel.models import registry
+from unsquint.channel.models.los import link_for_los
+from unsquint.channel.propagation.distance import free_space, travelled
 from unsquint.channel.propagation.motion import moved
 from unsquint.formats.channel_file import ChannelFile
-from unsquint.model.frames import Channel
+from unsquint.model.frames import Channel, Real
 from unsquint.model.link import Link
 from unsquint.model.rays import Rays
 from unsquint.numerics.guard import checked_channel
@@ -30,7 +33,10 @@ class ChannelSource(Block):
 
     channel: str = parameter(
         "cluster",
-        doc="cluster, cdl-a ... cdl-e, etoile (ray-traced Paris), a file, or a model of yours in a FILE.py",
+        doc=(
+            "cluster, cdl-a ... cdl-e, los, etoile (ray-traced Paris), a file, or a model of yours in a "
+            "FILE.py"
+        ),
     )
     frames: int | None = parameter(None, minimum=1, doc="200 of a model; a file runs once through at most")
     normalize: bool = parameter(False, doc="scale each realization to a mean entry power of 1")
@@ -53,6 +59,12 @@ class ChannelSource(Block):
     frame_interval: float | None = parameter(None, unit="s", minimum=0, doc="simulated time a frame; 1 ms")
     frame_rate: float | None = parameter(None, unit="Hz", minimum=1e-3, doc="pace the frames in real time")
     endless: bool = parameter(False, doc="run until interrupted; a file repeats")
+    azimuth: float | None = parameter(
+        None, unit="deg", minimum=-360, maximum=360, doc="of the receiver on the channel los; 0"
+    )
+    zenith: float | None = parameter(
+        None, unit="deg", minimum=0, maximum=180, doc="of the receiver on the channel los; 90"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -92,50 +104,86 @@ class ChannelSource(Block):
         return min(self.frames or self._stored, self._stored)
 
     def adapt(self, link: Link) -> Link:
+        if self.channel == "los":
+            return link_for_los(link, self.azimuth or 0)
         return link if self.file is None else realizations.fitted_link(link, self.file, self.channel)
 
     def prepare(self) -> None:
         self._check_options()
         self._file, link = self.file, self.link
-        if link.tx_power_dbm is not None and (self.normalize or self.channel in registry.BUILT_IN):
-            without = "`normalize` removes the" if self.normalize else f"`channel` {self.channel} has no"
+        if link.tx_power_dbm is not None and self.normalize:
             raise InputError(
-                f"{without} path loss, which a link budget needs; give `distance`, "
-                "or `snr_db` in place of `tx_power_dbm` and `noise_figure_db`"
+                "`normalize` removes the path loss, which a link budget needs; "
+                "leave it out and give `distance` "
+                "where the channel has no loss, or give `snr_db` in place of the budget"
             )
         if self._file is None:
-            given = {name: value for name in _MODEL_OPTIONS if (value := getattr(self, name)) is not None}
-            self._draw = registry.model(self.channel, given)
-            if self.channel not in registry.BUILT_IN and not self.normalize:
-                drawn = (self._draw(link, self.random(frame))[0] for frame in range(_SAMPLED_DRAWS))
-                realizations.warn_of_gains(drawn, link, self.channel)
+            self._prepare_model()
         else:
             self._stored = self._file.frames_for(link)
+            self._takes_loss = realizations.takes_loss(self._file, link, self.channel)
             realizations.warn_of_file(self._file, link, self.channel, self.normalize)
+        if (
+            link.distance is not None
+            and self._takes_loss
+            and link.tx_power_dbm is None
+            and not self.normalize
+        ):
+            gain_db = 20 * math.log10(free_space(link.distance, link.carrier))
+            realizations.warn_of_gains(gain_db, link, f"{self.channel} at this `distance`")
         self._length = self.length
         self._origin = None if self.speed is None else self.realization(0)
         if self._origin is not None and self._origin.paths is None:
             raise InputError(f"`speed` needs paths with angles, and {self.channel} has none; leave it out")
+        if not link.sees_sines_alone:
+            self.realization(0)  # so that what cannot work is refused before any frame
+
+    def _prepare_model(self) -> None:
+        link, built_in = self.link, self.channel in registry.BUILT_IN
+        wanting = {
+            "a link budget": link.tx_power_dbm is not None,
+            "`wavefront` spherical": link.wavefront == "spherical",
+            "`absorption`": link.absorption,
+        }
+        for what in (what for what, wants in wanting.items() if wants and built_in and link.distance is None):
+            raise InputError(
+                f"`channel` {self.channel} has no path loss and no lengths, which {what} needs; "
+                "give `distance`"
+            )
+        given = {name: value for name in _MODEL_OPTIONS if (value := getattr(self, name)) is not None}
+        self._draw, self._takes_loss = registry.model(self.channel, given), True
+        if not built_in:
+            drawn = [self._draw(link, self.random(frame))[0] for frame in range(_SAMPLED_DRAWS)]
+            if (link.distance or link.absorption) and not isinstance(drawn[0], Rays):
+                raise InputError(
+                    f"`distance` and `absorption` act on paths; let {self.channel} return rays(...)"
+                )
+            if not self.normalize:
+                realizations.warn_of_model(drawn, link, self.channel)
 
     def work(self) -> Any:
         if self._length is not None and self.frame >= self._length:
             return END
-        if self._origin is None or self._origin.paths is None or self.speed is None:
+        if self._origin is None or self.speed is None or (rays := self._origin.rays) is None:
             return self.realization(self.frame)
-        distance = self.speed * (1e-3 if self.frame_interval is None else self.frame_interval) * self.frame
-        rays = moved(Rays.from_paths(self._origin.paths), distance, self.link.carrier)
-        return realizations.as_channel(rays, self._origin.mean_sines, self.link, normalize=False)
+        way = self.speed * (1e-3 if self.frame_interval is None else self.frame_interval) * self.frame
+        later = moved(rays, way, self.link.carrier)
+        return realizations.as_channel(later, self._origin.mean_sines, self.link, normalize=False)
 
     def realization(self, frame: int) -> Channel:
         """The channel of any frame, motion aside, from `prepare` on."""
         if self._file is None:
-            drawn, mean_sines = self._draw(self.link, self.random(frame))
-            return realizations.as_channel(drawn, mean_sines, self.link, self.normalize)
+            return self._channel(*self._draw(self.link, self.random(frame)))
         stored = self._file.read(frame % self._stored, self.link)
         try:
-            channel = realizations.as_channel(stored, None, self.link, self.normalize)
+            channel = self._channel(stored, None)
             if not isinstance(stored, Rays):  # the readers of rays have checked theirs
                 checked_channel(channel.h, self.link)
         except InputError as error:
             raise InputError(f"{self.channel}, frame {frame % self._stored}: {error}") from None
         return channel
+
+    def _channel(self, drawn: Rays | Channel, mean_sines: Real | None) -> Channel:
+        if isinstance(drawn, Rays) and not self.link.sees_sines_alone:
+            drawn = travelled(drawn, self.link, self._takes_loss)
+        return realizations.as_channel(drawn, mean_sines, self.link, self.normalize)

@@ -9,11 +9,20 @@ from unsquint.cli.terminal import print_table
 from unsquint.metrics.credit import best_of, credit
 from unsquint.metrics.metric import Summary, in_order, metrics
 from unsquint.metrics.results import RateResult, frames_per_second
+from unsquint.model.link import Link
 from unsquint.precoding.registry import WITHOUT_LINES
 from unsquint.settings.units import format_quantity
 
 FORMAT = 1
-_FIRST_COLUMNS = ("design_ms", "feedback_bits", "bits_per_joule", "nmse_db", "mse", "iterations")
+_FIRST_COLUMNS = (
+    "gbit_per_second",
+    "design_ms",
+    "feedback_bits",
+    "bits_per_joule",
+    "nmse_db",
+    "mse",
+    "iterations",
+)
 
 
 def print_json(scenario: Scenario, results: dict[str, RateResult]) -> None:
@@ -24,6 +33,8 @@ def print_json(scenario: Scenario, results: dict[str, RateResult]) -> None:
         "frames_per_second": frames_per_second(list(results.values())),
         "precoders": {spec: result.as_dict() for spec, result in results.items()},
     }
+    if rows := scenario.budget(results):
+        report["budget"] = [{"name": name, "value": value, "unit": unit} for name, value, unit in rows]
     print(json.dumps(report))
 
 
@@ -33,13 +44,12 @@ def print_report(scenario: Scenario, results: dict[str, RateResult]) -> None:
     if not frames:
         print("No frame has arrived, so there is no rate.")
         return
-    print(
-        f"{settings['channel']}: {link.tx_antennas} tx, {link.receivers}, "
-        f"{_counted(link.rf_chains, 'chain')} of "
-        f"{_counted(link.ttds, 'delay line')}, "
-        f"{format_quantity(link.bandwidth, 'Hz')} at {format_quantity(link.carrier, 'Hz')}, "
-        f"SNR {link.snr_db:.4g} dB\n"
-    )
+    print(f"{settings['channel']}: {_described(link)}\n")
+    if rows := scenario.budget(results):
+        width = max(len(name) for name, _, _ in rows)
+        print(
+            *(f"{name:{width}} {round(value, 1) + 0:7.1f} {unit}" for name, value, unit in rows), "", sep="\n"
+        )
 
     def column(form: str, value: Callable[[RateResult], Any]) -> list[str]:
         return ["" if (shown := value(result)) is None else format(shown, form) for result in each]
@@ -66,6 +76,16 @@ def print_report(scenario: Scenario, results: dict[str, RateResult]) -> None:
     pace = f" at {frames_per_second(each):,.0f} a second" if frames > 1 else ""
     outages = f"; {each[0].outages} in outage, with no path" if each[0].outages else ""
     print(f"\n{_counted(frames, 'frame')}{pace}{outages}.{_verdict(results)}")
+
+
+def _described(link: Link) -> str:
+    tx, rx = (f" ({array})" * (array != "line") for array in (link.tx_array, link.rx_array))
+    chains = _counted(link.rf_chains, "sub-connected " * (link.network == "sub") + "chain")
+    lines = _counted(link.ttds, f"{link.ttd_topology} " * (link.ttd_topology != "parallel") + "delay line")
+    band = f"{format_quantity(link.bandwidth, 'Hz')} at {format_quantity(link.carrier, 'Hz')}"
+    parts = [f"{link.tx_antennas} tx{tx}", f"{link.receivers}{rx}", f"{chains} of {lines}", band]
+    parts += ["spherical waves"] * (link.wavefront == "spherical")
+    return ", ".join(parts + [f"SNR {link.snr_db:.4g} dB"] * (link.tx_power_dbm is None))
 
 
 def _counted(count: int, thing: str) -> str:

@@ -21,6 +21,8 @@ from unsquint.stream.transport.sockets import TransportOptions
 
 EXAMPLES = (
     "unsquint run --channel etoile --normalize --precoder rate-max:delays=off,rate-max --plot paris.png",
+    "unsquint run --channel los --distance 20m --tx-array planar:32x32 --carrier 300GHz "
+    "--tx-power-dbm 10 --noise-figure-db 10",
     "unsquint run --precoder lce-ssp,rate-max --max-delay 508ps --delay-step 4ps --phase-bits 3",
     "unsquint run --channel drive.mat --precoder rate-max,mine.py --csi-error-db 0 --denoise --json",
 )

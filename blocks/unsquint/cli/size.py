@@ -14,7 +14,7 @@ EXAMPLES = (
 )
 _QUESTION = (
     "Candidates follow from the link. Values or lists for --ttds, --max-delay, --delay-step,\n"
-    "--phase-bits and --hardware replace them."
+    "--phase-bits and --hardware replace them. Lists for --network and --ttd-topology add to them."
 )
 
 

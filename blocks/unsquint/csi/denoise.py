@@ -4,12 +4,19 @@ A plain FFT over the antennas smears a path over the angles that it squints thro
 subcarrier's angles are scaled by f_k / f_c first, as in the ideal dictionary, so that a path is one point.
 """
 
+import functools
+from collections.abc import Callable
+
 import numpy as np
 
 from unsquint.model.frames import Complex, Real
+from unsquint.model.link import Link
+from unsquint.model.near_field import curvatures
 from unsquint.model.users import Users
 from unsquint.numerics.jit import Array
+from unsquint.numerics.phasors import phasors
 from unsquint.numerics.tables import cached_table
+from unsquint.settings.errors import InputError
 
 _OVERSAMPLING = 1.5  # of the angles, which leaves room for the overlap past endfire
 _OVERLAP = 0.15  # in sines
@@ -19,39 +26,89 @@ _CLEAR_PEAK = 10  # in margins; white noise stays below it
 _LEAST_CELLS = 256  # with fewer, noise cannot be told from channel
 
 
-def denoise(h: Complex, ratios: Real, users: Users) -> Complex:
-    """h (K, N_R, N_T) with most of its white noise removed; `ratios` holds f_k / f_c, evenly spaced.
+def check_array_for_denoising(link: Link) -> None:
+    if link.tx_geometry.grid is None:
+        raise InputError(
+            f"`denoise` needs a line or a planar array, and `tx_array` is {link.tx_array}; "
+            "leave it out, and use rate-max, which bears noise best"
+        )
 
-    One user's antennas see the same paths, so their power is pooled.
-    """
+
+def denoise(h: Complex, link: Link, offsets: Real) -> Complex:
+    """h (K, N_R, N_T), at evenly spaced `offsets` from the carrier, with most of its white noise removed."""
+    assert link.tx_geometry.grid is not None
+    axes = [count for count in link.tx_geometry.grid if count > 1] or [1]
+    straightening = _straightening(h, link, offsets)
+    plane = (h if straightening is None else h * straightening).reshape(*h.shape[:2], *axes)
+    noise = _noise(plane, tuple(1 + offsets / link.carrier), link.receivers)
+    if noise is None:
+        return h
+    # The noise is estimated and subtracted, so that a clean channel never passes through the transform.
+    noise = noise.reshape(h.shape)
+    return np.asarray(h - (noise if straightening is None else noise * straightening.conj()))
+
+
+def _noise(h: Complex, ratios: tuple[float, ...], users: Users) -> Complex | None:
+    """What of h (K, N_R, *axes) is noise, or None if that cannot be told. Each axis has its own angles."""
     from scipy import fft, ndimage
 
-    variance = noise_variance(h)
+    variance, axes = noise_variance(h), range(2, h.ndim)
     if variance == 0:
-        return h
-    transform = _transform(h.shape[2], tuple(ratios))
-    spectrum = fft.ifft(transform.analyse(h), axis=0, overwrite_x=True)
-    power = np.square(np.abs(spectrum))
-    power = users.by_user(power).mean(axis=2)
-    widths = _SMOOTHING[0], 0, _SMOOTHING[1] * _OVERSAMPLING
-    power = ndimage.gaussian_filter(power, widths, mode=("wrap", "wrap", "reflect"))
-    floor = np.float32(variance * h.shape[2] / len(h))
+        return None
+    transforms, spectrum = {axis: _transform(h.shape[axis], ratios) for axis in axes}, h
+    for axis, transform in transforms.items():
+        spectrum = _along(axis, transform.analyse, spectrum)
+    spectrum = fft.ifft(spectrum, axis=0, overwrite_x=True)
+    power = users.by_user(np.square(np.abs(spectrum))).mean(axis=2)  # a user's antennas see the same paths
+    widths = _SMOOTHING[0], 0, *[_SMOOTHING[1] * _OVERSAMPLING / len(axes)] * len(axes)
+    power = ndimage.gaussian_filter(power, widths, mode=("wrap", "wrap", *["reflect"] * len(axes)))
+    floor = np.float32(variance * h[0, 0].size / len(h))
     margin = floor * np.float32(_MARGIN / np.sqrt(users.antennas))
     if power.max() < floor + _CLEAR_PEAK * margin:
-        return h  # a rich channel looks just like noise, and must not be wiped out
-    # The noise is estimated and subtracted, so that a clean channel never passes through the transform.
+        return None  # a rich channel looks just like noise, and must not be wiped out
     spectrum *= floor / np.maximum(power - margin, floor)
-    return np.asarray(h - transform.synthesise(fft.fft(spectrum, axis=0, overwrite_x=True)))
+    spectrum = fft.fft(spectrum, axis=0, overwrite_x=True)
+    for axis, transform in transforms.items():
+        spectrum = _along(axis, transform.synthesise, spectrum)
+    return np.asarray(spectrum)
+
+
+def _along(axis: int, transform: Callable[[Array], Array], x: Array) -> Array:
+    last = np.moveaxis(x, axis, -1)
+    return np.moveaxis(
+        transform(last.reshape(len(x), -1, last.shape[-1])).reshape(*last.shape[:-1], -1), -1, axis
+    )
+
+
+def _straightening(h: Complex, link: Link, offsets: Real) -> Complex | None:
+    """Phasors (K, users, N_T) that undo the curvature in which each user's paths are most like points."""
+    from scipy import fft
+
+    rings = curvatures(link)
+    if len(rings) == 1:
+        return None
+    # A band this narrow has so little squint that a plain FFT will do.
+    half = max(
+        2, int(min(len(h), link.carrier / (link.tx_antennas * link.spacing * link.subcarriers / len(h))))
+    )
+    band = slice(max(0, len(h) // 2 - half), len(h) // 2 + half)
+    sharpness = []
+    for lags in rings:
+        bent = h[band] * phasors(-np.outer(link.carrier + offsets[band], lags))[:, None]
+        power = np.square(np.abs(fft.fft2(bent, (len(bent), 2 * link.tx_antennas), axes=(0, 2))), dtype=float)
+        sharpness.append(np.square(link.receivers.by_user(power).sum(axis=2)).sum(axis=(0, 2)))
+    return phasors(-np.multiply.outer(link.carrier + offsets, rings[np.argmax(sharpness, axis=0)]))
 
 
 def noise_variance(h: Complex) -> float:
     """From the quiet cells of a tapered delay-angle spectrum, in which paths leak next to nothing."""
     from scipy import fft
 
-    if h.shape[0] * h.shape[2] < _LEAST_CELLS:
+    if h[:, 0].size < _LEAST_CELLS:
         return 0.0
-    taper = np.outer(np.kaiser(h.shape[0], 8), np.kaiser(h.shape[2], 8)).astype(np.float32)[:, None]
-    power = np.square(np.abs(fft.fft2(h * taper, axes=(0, 2), overwrite_x=True)))
+    tapers = (np.kaiser(count, 8) for count in h[:, 0].shape)
+    taper = functools.reduce(np.multiply.outer, tapers).astype(np.float32)[:, None]
+    power = np.square(np.abs(fft.fftn(h * taper, axes=(0, *range(2, h.ndim)), overwrite_x=True)))
     return float(np.quantile(power, 0.25) / -np.log(0.75) / np.square(taper).sum())
 
 

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from unsquint.csi import pilots
-from unsquint.csi.denoise import denoise
+from unsquint.csi.denoise import check_array_for_denoising, denoise
 from unsquint.csi.error import error_deviation, nmse, quantize
 from unsquint.model.frames import Channel, Complex, Real
 from unsquint.numerics.guard import channel_and_energies
@@ -49,6 +49,8 @@ class CsiEstimator(Block):
         return self.lag
 
     def prepare(self) -> None:
+        if self.denoise:
+            check_array_for_denoising(self.link)
         if self.pilot_spacing > self.link.subcarriers:
             raise InputError(f"`pilot_spacing` exceeds `subcarriers` {self.link.subcarriers}; lower it")
 
@@ -89,7 +91,7 @@ class CsiEstimator(Block):
             variance += float(np.mean(np.square(np.abs(estimate - exact)))) if self.pilot_spacing > 1 else 0
         noisy = estimate
         if self.denoise:
-            estimate = denoise(noisy, 1 + link.offsets[comb] / link.carrier, link.receivers)
+            estimate = denoise(noisy, link, link.offsets[comb])
         if self.pilot_spacing == 1:
             return estimate
         self._check_comb(h)

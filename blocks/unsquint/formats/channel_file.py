@@ -23,11 +23,18 @@ class ChannelFile(ABC):
     """The carrier at which the file says that it was made, in Hz."""
     layout: str
     """Which variable, axes or columns were taken for what."""
+    takes_loss: bool | None = None
+    """Whether a distance gives its rays their loss, where an excerpt could not tell."""
 
     def __init__(self, file: str, format: str) -> None:
         self.file, self.format = file, format
         self.sizes, self.suggested = {}, {}
         self.resources = ExitStack()
+
+    @property
+    def holds_responses(self) -> bool:
+        """Whether its antennas are its own, and are not built from rays."""
+        return "tx_antennas" in self.sizes
 
     @abstractmethod
     def read(self, frame: int, link: Link) -> Rays | Channel:
@@ -42,7 +49,7 @@ class ChannelFile(ABC):
         found = self.read(frame, link)
         if isinstance(found, Rays):
             return found
-        return None if found.paths is None else Rays.from_paths(found.paths)
+        return found.rays
 
     def close(self) -> None:
         """Releases the file, where it is held open."""

@@ -6,7 +6,8 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from unsquint.model.link import MAX_CHANNEL_ENTRIES, Link
+from unsquint.model.checks import MAX_CHANNEL_ENTRIES
+from unsquint.model.link import Link
 from unsquint.settings.errors import InputError
 from unsquint.settings.parameters import parameters
 

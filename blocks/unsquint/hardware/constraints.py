@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from unsquint.hardware.limits import settable_delays, settable_phases
+from unsquint.hardware.limits import limits, nearest_delays, settable_delays, settable_phases
 from unsquint.model.frames import Complex, Real, Weights
 from unsquint.model.link import Link
 from unsquint.numerics.jit import Array, brief_kernel, kernel
@@ -19,7 +19,14 @@ _POWER_TOLERANCE = 5e-3
 
 
 def check_analog(phases: Complex, delays: Real, link: Link) -> None:
-    if _first_off(phases.reshape(-1), 1.0, 2 * _PHASE_TOLERANCE) >= 0:
+    network, driven = link.delay_network, phases.reshape(-1)
+    if network.panels > 1:
+        if phases[~network.connected].any():
+            raise InputError(
+                "on `network` sub a chain drives only its own antennas; send phases of 0 for the others"
+            )
+        driven = phases[network.connected]
+    if _first_off(driven, 1.0, 2 * _PHASE_TOLERANCE) >= 0:
         raise InputError("a phase shifter cannot change the amplitude; send phases of unit modulus")
     if link.phase_bits and np.abs(settable_phases(phases, link) - phases).max() > _PHASE_TOLERANCE:
         raise InputError(
@@ -28,8 +35,13 @@ def check_analog(phases: Complex, delays: Real, link: Link) -> None:
     misses = (settable_delays(delays, link) - delays).reshape(-1)
     if (line := _first_off(misses, 0.0, (_DELAY_TOLERANCE / link.carrier) ** 2)) >= 0:
         step = f" in steps of `delay_step` {format_quantity(link.delay_step, 's')}" if link.delay_step else ""
+        elements = network.elements(delays)
+        if network.cascades:
+            line = int(np.abs(nearest_delays(elements, limits(link)) - elements).argmax())
+        parts = f"the elements of {link.ttd_topology} lines add up, and" if network.cascades else "lines"
         raise InputError(
-            f"a delay of {format_quantity(float(delays.flat[line]), 's')} cannot be set: lines run from 0 to "
+            f"a delay of {format_quantity(float(elements.flat[line]), 's')} cannot be set: {parts} run from "
+            "0 to "
             f"`max_delay` {format_quantity(link.max_delay, 's')}{step}; clip and round the delays"
         )
 

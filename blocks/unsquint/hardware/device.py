@@ -9,6 +9,7 @@ from unsquint.hardware.constraints import radiated_power
 from unsquint.hardware.limits import settable_delays, settable_phases
 from unsquint.model.frames import Weights
 from unsquint.model.link import Link
+from unsquint.model.loss import InsertionLoss
 from unsquint.numerics.linalg.subcarrier_last import to_stack
 from unsquint.numerics.phasors import phasors
 from unsquint.settings.errors import InputError
@@ -21,10 +22,8 @@ class Impairments:
     delay_error: float = 0.0
     phase_error: float = 0.0
     gain_error_db: float = 0.0
-    line_loss_db: float = 0.0
-    line_loss_db_per_ns: float = 0.0
-    shifter_loss_db: float = 0.0
     dead_elements: int = 0
+    loss: InsertionLoss = InsertionLoss()
 
 
 class Device:
@@ -38,18 +37,19 @@ class Device:
         self._shifter_errors = np.exp(1j * np.radians(impairments.phase_error) * angle)
         self._shifter_errors *= 10 ** (impairments.gain_error_db * gain / 20)
         self._alive = (random.permutation(link.tx_antennas) >= impairments.dead_elements)[:, None]
-        self._delay_errors = impairments.delay_error * random.standard_normal((link.ttds, link.rf_chains))
+        errors = impairments.delay_error * random.standard_normal((link.ttds, link.rf_chains))
+        self._delay_errors = link.delay_network.totals(errors)
 
     def realise(self, weights: Weights, told: Link) -> Weights:
         """The weights in effect, with delays that mean what they do on the link that was `told`."""
         if weights.phases is None or weights.delays is None:
             return dataclasses.replace(weights, baseband=weights.baseband * self._alive)
-        link, flaws = self.link, self.impairments
+        link, loss = self.link, self.impairments.loss
         phases = settable_phases(weights.phases, link) * self._shifter_errors * self._alive
-        delays, fixed_loss_db = weights.delays, flaws.shifter_loss_db
-        if weights.architecture == "delay-phase":
-            delays, fixed_loss_db = settable_delays(delays, link), fixed_loss_db + flaws.line_loss_db
-            lines = 10 ** (-flaws.line_loss_db_per_ns * 1e9 * delays / 20)
+        delays, with_lines = weights.delays, weights.architecture == "delay-phase"
+        if with_lines:
+            delays = settable_delays(delays, link)
+            lines = loss.amplitudes(delays, link.delay_network.depths)
             delays = delays + self._delay_errors
             lines = lines * phasors((told.line_carrier - link.line_carrier) * delays, complex)
             phases *= link.delay_network.at_antennas(lines)
@@ -57,7 +57,7 @@ class Device:
         # Errors can upset a cancellation between chains and raise the power; the transmitter backs off then.
         power = radiated_power(phases, delays, to_stack(weights.baseband), told)
         back_off = np.sqrt(link.streams / np.maximum(power, link.streams)).astype(np.float32)
-        phases *= np.float32(10 ** (-fixed_loss_db / 20))
+        phases *= np.float32(10 ** (-loss.fixed_db(with_lines) / 20))
         return dataclasses.replace(
             weights, phases=phases, delays=delays, baseband=weights.baseband * back_off[:, None, None]
         )

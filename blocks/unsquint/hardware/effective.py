@@ -1,13 +1,12 @@
-"""Weights applied to a channel, and to free space."""
+"""Weights applied to a channel."""
 
 import numpy as np
 
-from unsquint.model.frames import Complex, Real, Weights
+from unsquint.model.frames import Complex, Weights
 from unsquint.model.link import Link
 from unsquint.numerics.linalg.analog import through
 from unsquint.numerics.linalg.antenna_last import correlate
 from unsquint.numerics.linalg.subcarrier_last import PLAIN, from_stack, product, to_stack
-from unsquint.numerics.phasors import phasors
 
 
 def effective_channel(h: Complex, weights: Weights, link: Link) -> Complex:
@@ -17,19 +16,3 @@ def effective_channel(h: Complex, weights: Weights, link: Link) -> Complex:
     return from_stack(
         product(through(h, weights.phases, weights.delays, link), to_stack(weights.baseband), PLAIN)
     )
-
-
-def beam_pattern(phases: Complex, delays: Real, link: Link, angles: Real) -> Real:
-    """Each chain's power gain towards departure angles in degrees, as a share of N_T², (K, angles, N_RF)."""
-    lines = link.delay_network.at_antennas(
-        phasors(-np.multiply.outer(delays, link.line_frequencies), complex)
-    )
-    turns = np.outer(np.sin(np.radians(angles)), np.arange(link.tx_antennas)) / 2
-    ratios = 1 + link.offsets / link.carrier
-    steering = phasors(-ratios[0] * turns, complex)
-    step = phasors(-link.spacing / link.carrier * turns, complex)
-    gains = np.empty((link.subcarriers, len(angles), phases.shape[1]))
-    for k in range(link.subcarriers):
-        gains[k] = np.square(np.abs(steering @ (phases * lines[:, :, k]))) / link.tx_antennas**2
-        steering *= step
-    return gains

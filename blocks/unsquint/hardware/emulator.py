@@ -1,6 +1,5 @@
 """The ArrayEmulator block."""
 
-import dataclasses
 from typing import Any
 
 from unsquint.hardware.bound import digital_rate, outages
@@ -77,13 +76,15 @@ class ArrayEmulator(Block):
     def adapt(self, link: Link) -> Link:
         preset = preset_values(self.hardware)
         limits = {name: preset[name] for name in LIMITS if name in preset and name not in link.given}
-        return link.replace(**limits, loss=InsertionLoss(**self._figures(*_names(InsertionLoss))))
+        return link.replace(**limits, loss=self._loss())
 
     def prepare(self) -> None:
         true = self.link.replace(
             **{name: getattr(self, name) for name in LIMITS if getattr(self, name) is not None}
         )
-        flaws = Impairments(**self._figures(*_names(Impairments)))
+        flaws = Impairments(
+            **self._figures("delay_error", "phase_error", "gain_error_db", "dead_elements"), loss=self._loss()
+        )
         ideal = (true, flaws) == (self.link, Impairments())
         self._device = None if ideal else Device(true, flaws, self.random(0))
         powers = self._figures("shifter_power", "line_power")
@@ -94,12 +95,15 @@ class ArrayEmulator(Block):
         check_weights(sent := checked_weights(weights, link), link)
         realised = sent if self._device is None else self._device.realise(sent, link)
         g, power = effective_channel(h, realised, link), self._power[sent.architecture]
-        return EffectiveChannel(
-            g, digital_rate(gram, link), realised, channel.paths, power, outages(gram, link)
-        )
+        gain = None if link.tx_power_dbm is None else float(gram.diagonal().real.sum() / h.size)
+        bound, unreached = digital_rate(gram, link), outages(gram, link)
+        return EffectiveChannel(g, bound, realised, channel.paths, power, unreached, channel.bearings, gain)
 
     def _memory_needs(self, frames: int | None) -> Needs:
         return {"`subcarriers` or `tx_antennas`": 4 * self.link.channel_bytes}  # with what waits at its ports
+
+    def _loss(self) -> InsertionLoss:
+        return InsertionLoss(**self._figures("shifter_loss_db", "line_loss_db", "line_loss_db_per_ns"))
 
     def _figures(self, *names: str) -> dict[str, Any]:
         """A parameter that is given overrides its preset."""
@@ -108,7 +112,3 @@ class ArrayEmulator(Block):
             name: preset.get(name) if getattr(self, name) is None else getattr(self, name) for name in names
         }
         return {name: value for name, value in values.items() if value is not None}
-
-
-def _names(kind: Any) -> list[str]:
-    return [field.name for field in dataclasses.fields(kind)]

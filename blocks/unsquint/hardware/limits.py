@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from unsquint.model.frames import Complex, Real
+from unsquint.model.geometry import SPEED_OF_LIGHT
 from unsquint.model.link import Link
 from unsquint.numerics.jit import Array, brief_kernel
 
@@ -18,17 +19,19 @@ def limits(link: Link) -> Limits:
 
 def aperture(link: Link) -> float:
     """The seconds that a wave takes along the whole array, and so the range that any direction needs."""
-    return (link.tx_antennas - 1) / (2 * link.carrier)
+    return 2 * link.tx_geometry.radius / SPEED_OF_LIGHT
 
 
 def settable_delays(delays: Real, link: Link) -> Real:
-    nearest: Real = nearest_delays(delays, limits(link))
-    return nearest
+    """What a device makes of these totals: each element takes its nearest delay."""
+    network = link.delay_network
+    return network.totals(nearest_delays(network.elements(delays), limits(link)))
 
 
 def settable_phases(phases: Complex, link: Link) -> Complex:
-    nearest: Complex = phases if link.phase_bits is None else nearest_phases(phases, limits(link))
-    return nearest
+    if link.phase_bits is None:
+        return phases
+    return link.delay_network.masked(nearest_phases(phases, limits(link)))
 
 
 @brief_kernel

@@ -60,9 +60,10 @@ class ResultFile:
                         json.dumps({"format": FORMAT, "settings": self._settings}, indent=1) + "\n"
                     )
                 self._file = io.FileIO(self._path, "w" if self._overwrite else "x")
+                self._later = _later(results[0])
                 users = range(len(results[0].user_rates)) if len(results[0].user_rates) > 1 else ()
-                table.writerow([*COLUMNS, *(f"rate_user_{user}" for user in users), *_later(results[0])])
-            table.writerows(map(_row, results))
+                table.writerow([*COLUMNS, *(f"rate_user_{user}" for user in users), *self._later])
+            table.writerows(_row(each) + [each.values[name] for name in self._later] for each in results)
             whole, unwritten = self._file.tell(), text.getvalue().encode()
             while unwritten:
                 unwritten = unwritten[self._file.write(unwritten) :]
@@ -80,10 +81,10 @@ def _row(result: FrameResult) -> list[Any]:
     nmse_db = round(10 * math.log10(result.nmse), 4) if result.nmse else None
     row = [result.frame, as_text(result.precoder), result.rate, result.digital_rate, nmse_db, result.mse]
     row += [len(result.mse_trace) or None, round(result.design_ms, 4), " ".join(map(str, result.atoms))]
-    row += result.user_rates if len(result.user_rates) > 1 else []
-    return row + [result.values[name] for name in _later(result)]
+    return row + (result.user_rates if len(result.user_rates) > 1 else [])
 
 
 def _later(result: FrameResult) -> list[str]:
-    """The metrics that follow the released columns."""
-    return [name for name in result.values if name not in (*COLUMNS, *_SHOWN_OTHERWISE)]
+    """The metrics that apply to this run, and follow the released columns."""
+    later = (name for name in result.values if name not in (*COLUMNS, *_SHOWN_OTHERWISE))
+    return [name for name in later if result.values[name] is not None]

@@ -97,7 +97,9 @@ class RateResult:
         return [value for value in self.per_frame[name] if value is not None]
 
     def mean(self, name: str) -> float | None:
-        return _mean(values) if (values := self.known(name)) else None
+        """None unless every frame has the metric, which those of an older store may lack."""
+        values = self.known(name)
+        return _mean(values) if values and len(values) == self.frames else None
 
     def __getattr__(self, name: str) -> Any:
         if name not in metrics().summaries:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unsquint.model.link import Link
+from unsquint.model.rays import PATH_ROWS, ROWS, Rays
 from unsquint.settings.errors import InputError
 
 Complex = NDArray[np.complex64]
@@ -30,11 +31,16 @@ class Channel:
     """(users, clusters): sines of the clusters' mean departure angles, where they are known."""
     nmse: float = 0.0
     """Of an estimate: the mean over k of ‖Ĥ_k - H_k‖² / ‖H_k‖²."""
+    bearings: Real | None = None
+    """(8, paths): the other rows of the `Rays`, on a link that is not the paper's."""
+
+    @property
+    def rays(self) -> Rays | None:
+        return None if self.paths is None else Rays.from_paths(self.paths, self.bearings)
 
     def check(self, link: Link) -> None:
         check_array("the channel", self.h, link.channel_shape, "subcarriers, rx_antennas, tx_antennas")
-        if self.paths is not None:
-            check_array("the path table", self.paths, (6, None), "6, paths", real=True)
+        _check_rays(self.paths, self.bearings)
         if self.mean_sines is not None:
             check_array("the mean sines", self.mean_sines, (None, None), "users, clusters", real=True)
 
@@ -43,16 +49,16 @@ class Channel:
 class Weights:
     """What a precoder sets. Subcarrier k is sent through A_k D_k, with ‖A_k D_k‖² = N_s and
 
-        A_k[t, c] = phases[t, c] exp(-j2π f_k delays[t // M, c])
+        A_k[t, c] = phases[t, c] exp(-j2π f_k delays[line of t, c])
 
     Delay lines at baseband see f_k - f_c in place of f_k. A fully digital precoder has no phases
     and no delays, and its baseband has shape (K, N_T, N_s).
     """
 
     phases: Complex | None
-    """(N_T, N_RF), of unit modulus"""
+    """(N_T, N_RF), of unit modulus, and 0 where a chain does not drive an antenna"""
     delays: Real | None
-    """(N_TTD, N_RF), in seconds"""
+    """(N_TTD, N_RF), in seconds: each line's total, however its elements add up to that"""
     baseband: Complex
     """D_k, (K, N_RF, N_s)"""
     atoms: Indexes | None = None
@@ -102,11 +108,27 @@ class EffectiveChannel:
     """What the transmitter's circuits draw, in W."""
     outages: int = 0
     """How many receivers no path reaches."""
+    bearings: Real | None = None
+    """As in `Channel`."""
+    channel_gain: float | None = None
+    """The mean power of an entry of H, on a link with a budget."""
+
+    @property
+    def rays(self) -> Rays | None:
+        return None if self.paths is None else Rays.from_paths(self.paths, self.bearings)
 
     def check(self, link: Link) -> None:
         shape = (link.subcarriers, link.rx_antennas, link.streams)
         check_array("the effective channel", self.g, shape, "subcarriers, rx_antennas, streams")
         self.weights.check(link)
+        _check_rays(self.paths, self.bearings)
+
+
+def _check_rays(paths: Real | None, bearings: Real | None) -> None:
+    if paths is not None:
+        check_array("the path table", paths, (PATH_ROWS, None), "6, paths", real=True)
+        if bearings is not None:
+            check_array("the bearings", bearings, (ROWS - PATH_ROWS, paths.shape[1]), "8, paths", real=True)
 
 
 def check_array(what: str, array: Any, shape: tuple[int | None, ...], axes: str, real: bool = False) -> None:

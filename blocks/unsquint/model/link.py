@@ -1,30 +1,32 @@
 """The radio link that every block of a flowgraph shares."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from functools import cached_property, wraps
+from functools import cached_property, lru_cache, wraps
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from unsquint.model.geometry import Geometry
+from unsquint.model.array_spec import ArraySpec
+from unsquint.model.checks import check_air, check_band, check_network, check_sizes
+from unsquint.model.defaults import AS_FIRST_RELEASED, completed
+from unsquint.model.geometry import SPEED_OF_LIGHT, Geometry
 from unsquint.model.loss import InsertionLoss
 from unsquint.model.network import Network
 from unsquint.model.users import Users
-from unsquint.settings.errors import InputError
 from unsquint.settings.parameters import INTERNAL, convert_parameters, parameter, parameter_values, parameters
-from unsquint.settings.units import format_quantity
 
-MAX_CHANNEL_ENTRIES = 2**27  # one frame of 1 GiB
-_THERMAL_NOISE_DBM_PER_HZ = -174.0
 RELEASED_FIELDS = (
     *("tx_antennas", "rx_antennas", "users", "rf_chains", "streams", "ttds", "subcarriers", "carrier"),
     *("bandwidth", "snr_db", "tx_power_dbm", "noise_figure_db", "max_delay", "delay_step", "phase_bits"),
     "delay_stage",
 )
 """Those that every peer knows."""
+_ARRAYS = ("tx_array", "rx_array")
 _L = TypeVar("_L")
+_geometry: Callable[..., Geometry] = lru_cache(maxsize=64)(ArraySpec.geometry)
 
 
 def _following_again(link: type[_L]) -> type[_L]:
@@ -39,7 +41,7 @@ def _following_again(link: type[_L]) -> type[_L]:
         if "given" in values:
             names, given = list(values), values.pop("given")
             changed, before = names[: names.index("given")], link(**given)
-            kept = {n: v for n, v in values.items() if n in changed or v != getattr(before, n, None)}
+            kept = {n: v for n, v in values.items() if n in changed or np.any(v != getattr(before, n, None))}
             values = given | kept
         plain(self, **values)
 
@@ -55,6 +57,8 @@ class Link:
     Subcarrier k lies at f_k = carrier + (k - (K-1)/2) bandwidth / K. A field that is left out
     follows the others, or a channel file: `Link(rx_antennas=2)` has two streams. A link never changes;
     `link.replace(snr_db=0)` gives another.
+
+    >>> Link(tx_array="planar:32x32", carrier="300GHz", distance=20, tx_power_dbm=10, noise_figure_db=10)
     """
 
     given: dict[str, Any] = field(default_factory=dict, repr=False, compare=False, metadata=INTERNAL)
@@ -84,7 +88,11 @@ class Link:
         None, unit="dB", minimum=0, maximum=100, doc="the receiver's, for the link budget"
     )
     max_delay: float = parameter(
-        None, unit="s", minimum=0, maximum=1e-3, doc="range of a delay line; N_T / carrier"
+        None,
+        unit="s",
+        minimum=0,
+        maximum=1e-3,
+        doc="range of one delay element; N_T / carrier, or twice the array's size if more",
     )
     delay_step: float | None = parameter(
         None, unit="s", minimum=1e-16, maximum=1e-3, doc="step of a delay line; continuous if left out"
@@ -97,14 +105,54 @@ class Link:
         choices=("rf", "baseband"),
         doc="of the delay lines: rf, or baseband to spare the carrier",
     )
+    tx_array: str = parameter(
+        None,
+        doc="line, planar:RxC, circular or a table of positions, "
+        "with the options :spacing=, :facing=, :tilt= and :element=tr38901; a line",
+    )
+    rx_array: str = parameter(None, doc="the receiver's array, named like the transmitter's")
+    wavefront: str = parameter(None, choices=("plane", "spherical"), doc="plane, except on the channel los")
+    network: str = parameter(
+        None, choices=("full", "sub"), doc="each chain drives all antennas, or a panel of its own; full"
+    )
+    ttd_topology: str = parameter(
+        None, choices=("parallel", "serial", "hybrid"), doc="how a chain's delay elements add up; parallel"
+    )
+    distance: float | None = parameter(
+        None,
+        unit="m",
+        minimum=1e-3,
+        maximum=1e9,
+        doc="length of the first path, which gives a model its loss",
+    )
+    absorption: bool = parameter(None, doc="by ITU-R P.676; on for a model with a distance")
+    temperature: float | None = parameter(
+        None, unit="K", minimum=150, maximum=400, doc="of the air; 288.15 K"
+    )
+    pressure: float | None = parameter(
+        None, unit="hPa", minimum=0.01, maximum=2000, doc="of the dry air; 1013.25 hPa"
+    )
+    vapour_density: float | None = parameter(
+        None, unit="g/m3", minimum=0, maximum=100, doc="of the water in the air; 7.5 g/m3"
+    )
 
     def __post_init__(self) -> None:
+        for name in _ARRAYS:
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, ArraySpec.of(name, getattr(self, name)))
         convert_parameters(self)
         given = {name: value for name, value in parameter_values(self).items() if value is not None}
-        for name, value in (_completed(given) | {"given": given}).items():
-            object.__setattr__(self, name, value)
-        self._check_sizes()
-        self._check_band()
+        vars(self).update(completed(given), given=given)
+        for name in ("tx_antennas", "rx_antennas"):  # a shape may have set them
+            parameters(Link)[name].convert(getattr(self, name))
+        check_sizes(self)
+        if self.max_delay is None:
+            crossing = 2 * self.tx_geometry.radius / SPEED_OF_LIGHT
+            vars(self)["max_delay"] = max(self.tx_antennas / self.carrier, 2 * crossing)
+        check_band(self)
+        check_network(self)
+        check_air(self)
+        self.rx_geometry  # noqa: B018 (making it checks it)
 
     def __hash__(self) -> int:
         return self._hash
@@ -126,20 +174,39 @@ class Link:
     def novel_settings(self) -> list[str]:
         """The fields in use that the first release did not have. A peer that lacks one would be misled."""
         later = (each for name, each in parameters(type(self)).items() if name not in RELEASED_FIELDS)
-        return [each.name for each in later if getattr(self, each.name) != each.default]
+        return [
+            each.name
+            for each in later
+            if getattr(self, each.name) != AS_FIRST_RELEASED.get(each.name, each.default)
+        ]
+
+    def identity(self) -> dict[str, Any]:
+        """Every field as a plain value, which tells a table of positions by its contents, not its name."""
+        return parameter_values(self) | {name: getattr(self, name).identity for name in _ARRAYS}
+
+    def plain(self) -> dict[str, Any]:
+        """The given fields as JSON can hold them, and as `Link` takes them back."""
+        return {name: value.plain() if name in _ARRAYS else value for name, value in self.given.items()}
 
     @cached_property
     def tx_geometry(self) -> Geometry:
-        return Geometry.line(self.tx_antennas, self.carrier)
+        return _geometry(self.tx_array, "tx_array", self.tx_antennas, self.carrier)
 
     @cached_property
     def rx_geometry(self) -> Geometry:
         """Of each user."""
-        return Geometry.line(self.receivers.antennas, self.carrier)
+        return _geometry(self.rx_array, "rx_array", self.receivers.antennas, self.carrier)
 
     @cached_property
     def delay_network(self) -> Network:
-        return Network(self.tx_antennas, self.rf_chains, self.ttds)
+        panels = self.rf_chains if self.network == "sub" else 1
+        subarrays = self.tx_geometry.subarrays(panels, self.ttds)
+        return Network(subarrays, self.rf_chains, self.ttds, panels, self.ttd_topology)
+
+    @cached_property
+    def sees_sines_alone(self) -> bool:
+        """Whether rays matter only by gain, delay and two sines, as on the paper's link."""
+        return set(self.novel_settings()) <= {"network", "ttd_topology"}
 
     @cached_property
     def receivers(self) -> Users:
@@ -192,74 +259,8 @@ class Link:
         """Linear SNR that each stream sees."""
         return float(10 ** (self.snr_db / 10) / self.streams)
 
-    def _check_sizes(self) -> None:
-        if self.tx_antennas % self.ttds:
-            divisors = [n for n in range(1, self.tx_antennas + 1) if self.tx_antennas % n == 0]
-            near = [n for n in divisors if n < self.ttds][-1:] + [n for n in divisors if n > self.ttds][:1]
-            cure = f"that do are {near[0]} and {near[1]}" if near[1:] else f"that does is {near[0]}"
-            raise InputError(
-                f"`ttds` {self.ttds} does not divide `tx_antennas` {self.tx_antennas}; the nearest {cure}"
-            )
-        for name in ("rx_antennas", "streams") if self.multi_user else ():
-            if getattr(self, name) != self.users:
-                raise InputError(
-                    f"`users` {self.users} have one antenna and one stream each, "
-                    f"but `{name}` is {getattr(self, name)}; leave it out"
-                )
-        served = "users" if self.multi_user else "streams"
-        order = [(served, "tx_antennas"), (served, "rx_antennas"), (served, "rf_chains")]
-        for lower, upper in [*order, ("rf_chains", "tx_antennas")]:
-            if getattr(self, lower) > getattr(self, upper):
-                raise InputError(
-                    f"`{lower}` {getattr(self, lower)} exceeds `{upper}` {getattr(self, upper)}; "
-                    "lower the first or raise the second"
-                )
-        if self.subcarriers * max(self.rx_antennas, self.rf_chains) * self.tx_antennas > MAX_CHANNEL_ENTRIES:
-            raise InputError(
-                f"`subcarriers` x `tx_antennas` x the larger of `rx_antennas` and `rf_chains` "
-                f"exceeds the limit of {MAX_CHANNEL_ENTRIES:,} entries a frame; lower one of them"
-            )
-
-    def _check_band(self) -> None:
-        if self.bandwidth >= 2 * self.carrier:
-            raise InputError(
-                f"`bandwidth` {format_quantity(self.bandwidth, 'Hz')} reaches below 0 Hz around "
-                f"`carrier` {format_quantity(self.carrier, 'Hz')}; keep it under twice the carrier"
-            )
-        if self.delay_step is not None and 0 < self.max_delay < self.delay_step:
-            raise InputError(
-                f"`delay_step` {format_quantity(self.delay_step, 's')} exceeds `max_delay` "
-                f"{format_quantity(self.max_delay, 's')}; use a finer step or a longer range"
-            )
-
 
 def _read_only(array: NDArray[np.float64]) -> NDArray[np.float64]:
     """Every block of a run shares it."""
     array.flags.writeable = False
     return array
-
-
-def _completed(given: dict[str, Any]) -> dict[str, Any]:
-    """The given fields, and a value for each that follows from them."""
-    link = {"tx_antennas": 256, "users": 1, "subcarriers": 128, "carrier": 100e9, "bandwidth": 10e9} | given
-    tx, users = link["tx_antennas"], link["users"]
-    link.setdefault("rx_antennas", users if users > 1 else 4)
-    link.setdefault("streams", users if users > 1 else min(link["rx_antennas"], link.get("rf_chains", 4), tx))
-    link.setdefault("rf_chains", min(max(4, link["streams"]), tx))
-    link.setdefault("ttds", max(n for n in range(1, 17) if tx % n == 0))
-    link.setdefault("delay_stage", "rf")
-    link.setdefault("max_delay", tx / link["carrier"])
-    link["snr_db"] = _snr_db(link)
-    return link
-
-
-def _snr_db(link: dict[str, Any]) -> float:
-    if ("tx_power_dbm" in link) != ("noise_figure_db" in link):
-        raise InputError("a link budget needs both `tx_power_dbm` and `noise_figure_db`; give the other too")
-    if "tx_power_dbm" not in link:
-        return float(link.get("snr_db", 10.0))
-    noise_dbm = _THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(link["bandwidth"]) + link["noise_figure_db"]
-    snr_db = float(link["tx_power_dbm"] - noise_dbm)
-    if not math.isclose(link.get("snr_db", snr_db), snr_db, abs_tol=1e-9):
-        raise InputError("`snr_db` and the link budget of `tx_power_dbm` both set the SNR; give only one")
-    return snr_db

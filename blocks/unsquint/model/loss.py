@@ -3,6 +3,10 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from unsquint.model.rays import Real
+
 
 @dataclass(frozen=True)
 class InsertionLoss:
@@ -24,4 +28,13 @@ class InsertionLoss:
         return self.line_loss_db_per_ns * 1e9 * math.log(10) / 20
 
     def fixed_db(self, with_lines: bool) -> float:
+        """What every signal loses: one shifter's, and one delay element's."""
         return self.shifter_loss_db + with_lines * self.line_loss_db
+
+    def cascaded(self, depths: Real) -> Real:
+        """The amplitude that is left after the further elements of a serial line, at zero delay."""
+        return 10 ** (-self.line_loss_db * (depths - 1) / 20)
+
+    def amplitudes(self, delays: Real, depths: Real) -> Real:
+        """What each line leaves, apart from `fixed_db`."""
+        return np.exp(-self.attenuation * delays) * self.cascaded(depths)

@@ -1,38 +1,116 @@
 """How RF chains reach the antennas, through delay lines and phase shifters."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from unsquint.model.rays import Real
 
-@dataclass(frozen=True)
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True, eq=False)
 class Network:
-    """Every chain drives every antenna, and each of its lines feeds a run of them."""
+    """Each line of a chain feeds one subarray. Sub-connected, each chain has a panel of its own.
 
-    antennas: int
+    Users see phases (N_T, N_RF) in the antennas' own order, and a chain's total delays (N_TTD, N_RF).
+    Kernels want each subarray's antennas side by side, and a row of delays for each subarray: see `wired`.
+    """
+
+    subarray_of_antenna: NDArray[np.int64]
+    """Panel by panel, and in each by line."""
     chains: int
     lines: int
     """Of one chain."""
+    panels: int = 1
+    topology: str = "parallel"
 
     @property
+    def antennas(self) -> int:
+        return len(self.subarray_of_antenna)
+
+    @cached_property
     def subarray(self) -> int:
         """Antennas behind one delay line, M."""
-        return self.antennas // self.lines
+        return self.antennas // (self.panels * self.lines)
 
     @property
     def shifter_count(self) -> int:
-        return self.antennas * self.chains
+        return self.antennas * self.chains // self.panels
 
     @property
     def line_count(self) -> int:
         return self.lines * self.chains
 
-    @property
+    @cached_property
     def line_of_antenna(self) -> NDArray[np.int64]:
-        return np.arange(self.antennas) // self.subarray
+        return self.subarray_of_antenna % self.lines
 
-    def at_antennas(self, of_lines: NDArray[Any]) -> NDArray[Any]:
+    @cached_property
+    def connected(self) -> NDArray[np.bool_]:
+        """Whether a chain drives an antenna, (N_T, N_RF)."""
+        return np.equal.outer(self.subarray_of_antenna // self.lines, np.arange(self.chains) % self.panels)
+
+    @cached_property
+    def order(self) -> NDArray[np.int64] | None:
+        """The antennas, subarray by subarray; None if that is their own order."""
+        in_order = (np.diff(self.subarray_of_antenna) >= 0).all()
+        return None if in_order else np.argsort(self.subarray_of_antenna, kind="stable")
+
+    def at_antennas(self, of_lines: Array) -> Array:
         """Values (N_TTD, ...) of the lines, as (N_T, ...) for the antennas that they feed."""
         return of_lines[self.line_of_antenna]
+
+    def masked(self, phases: Array) -> Array:
+        return phases if self.panels == 1 else phases * self.connected
+
+    def wired(self, phases: Array, delays: Array) -> tuple[Array, Array]:
+        """As kernels take them. Every panel gets a copy of the delays, of which the mask leaves one."""
+        by_subarray = phases if self.order is None else phases[self.order]
+        return by_subarray, delays if self.panels == 1 else np.tile(delays, (self.panels, 1))
+
+    def unwired(self, phases: Array, delays: Array) -> tuple[Array, Array]:
+        if self.order is not None:
+            phases = phases[np.argsort(self.order)]
+        if self.panels > 1:
+            own = np.arange(self.chains)
+            delays = np.ascontiguousarray(delays.reshape(self.panels, self.lines, -1)[own, :, own].T)
+        return phases, delays
+
+    @cached_property
+    def cascades(self) -> list[tuple[slice, slice]]:
+        """The lines whose elements add up, in the signal's order, and the chains in which they do."""
+        every, upward, middle = slice(None), (self.chains + 1) // 2, (self.lines + 1) // 2
+        return {
+            "parallel": [],
+            "serial": [(every, slice(upward)), (slice(None, None, -1), slice(upward, None))],
+            "hybrid": [(slice(middle), every), (slice(None, middle - 1, -1), every)],
+        }[self.topology]
+
+    def totals(self, elements: Real) -> Real:
+        """What each line has gathered of its elements' delays, losses or errors."""
+        result = elements.copy() if self.cascades else elements
+        for cascade in self.cascades:
+            result[cascade] = elements[cascade].cumsum(axis=0)
+        return result
+
+    def elements(self, totals: Real) -> Real:
+        result = totals.copy() if self.cascades else totals
+        for cascade in self.cascades:
+            result[cascade] = np.diff(totals[cascade], axis=0, prepend=0)
+        return result
+
+    def slopes_of_elements(self, of_totals: Real) -> Real:
+        """An element moves every line after it."""
+        result = of_totals.copy() if self.cascades else of_totals
+        for cascade in self.cascades:
+            result[cascade] = of_totals[cascade][::-1].cumsum(axis=0)[::-1]
+        return result
+
+    @cached_property
+    def depths(self) -> Real:
+        """How many elements the signal of each line has passed, (N_TTD, N_RF)."""
+        return self.totals(np.ones((self.lines, self.chains)))

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 # Kernels compile these in.
-GAIN_RE, GAIN_IM, DELAY, TX_Y, RX_Y, USER, TX_X, RX_X, TX_Z, RX_Z, TX_RANGE, RX_RANGE = range(ROWS := 12)
+GAIN_RE, GAIN_IM, DELAY, TX_Y, RX_Y, USER, TX_X, RX_X, TX_Z, RX_Z, TX_RANGE, RX_RANGE = range(12)
+FREE_SPACE, DIRECT, ROWS = 12, 13, 14
 PATH_ROWS = 6
-_TX, _RX = np.array([[TX_X, TX_Y, TX_Z], [RX_X, RX_Y, RX_Z]])
+_TX, _RX = np.array([TX_X, TX_Y, TX_Z]), np.array([RX_X, RX_Y, RX_Z])
 
 Real = NDArray[np.float64]
 
@@ -22,6 +23,7 @@ class Rays:
     The gain excludes the carrier term, and each array's `Geometry` gives the lags. A direction is a unit
     vector that points away from its array. A range is the distance in metres to the centre of the ray's
     wavefront, or NaN where that is not known. A user's rows of H hold only that user's rays.
+    A FREE_SPACE ray's gain falls as 1 / f. A DIRECT one joins every pair of elements by its own distance.
     """
 
     table: Real
@@ -38,15 +40,17 @@ class Rays:
     ) -> "Rays":
         """Delays are in seconds, directions are (3, rays), and users count from 0."""
         gains = np.ravel(gain)
-        table = np.empty((ROWS, len(gains)))
+        table = np.zeros((ROWS, len(gains)))
         table[GAIN_RE], table[GAIN_IM], table[DELAY], table[USER] = gains.real, gains.imag, delay, user
         table[_TX], table[_RX] = np.reshape(departure, (3, -1)), np.reshape(arrival, (3, -1))
         table[TX_RANGE], table[RX_RANGE] = ranges
         return cls(table)
 
     @classmethod
-    def from_paths(cls, paths: Real) -> "Rays":
-        """From the table of a `Channel`, which tells a direction only as a line array sees it."""
+    def from_paths(cls, paths: Real, bearings: Real | None = None) -> "Rays":
+        """From the tables of a `Channel`. The first tells a direction only as the paper's line sees it."""
+        if bearings is not None:
+            return cls(np.concatenate([paths, bearings], dtype=float))
         departure, arrival = horizontal(paths[TX_Y]), horizontal(paths[RX_Y])
         return cls.of(paths[GAIN_RE] + 1j * paths[GAIN_IM], paths[DELAY], departure, arrival, paths[USER])
 
@@ -64,6 +68,10 @@ class Rays:
     def paths(self) -> Real:
         """The table as a `Channel` carries it."""
         return self.table[:PATH_ROWS]
+
+    @property
+    def bearings(self) -> Real:
+        return self.table[PATH_ROWS:]
 
     @property
     def gain(self) -> NDArray[np.complex128]:
@@ -99,8 +107,13 @@ class Rays:
 
     def scaled(self, factor: ArrayLike) -> "Rays":
         """The same rays with their gains multiplied by `factor`, one value or one a ray."""
-        table, gain = self.table.copy(), self.gain * np.asarray(factor)
-        table[GAIN_RE], table[GAIN_IM] = gain.real, gain.imag
+        gain = self.gain * np.asarray(factor)
+        return self.changed({GAIN_RE: gain.real, GAIN_IM: gain.imag})
+
+    def changed(self, rows: dict[int, ArrayLike]) -> "Rays":
+        table = self.table.copy()
+        for row, values in rows.items():
+            table[row] = values
         return Rays(table)
 
     def delay_spread(self) -> float:

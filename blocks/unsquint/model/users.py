@@ -1,7 +1,7 @@
 """Who is served: which rows of the channel and which streams belong to each user."""
 
-from functools import cached_property
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from numpy.typing import NDArray

@@ -6,17 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from unsquint.hardware.cascades import beams_of_chains, fitted_to_cascades
 from unsquint.hardware.limits import settable_delays, settable_phases
 from unsquint.model.frames import Complex, Indexes, Real
 from unsquint.model.link import Link
 from unsquint.numerics.jit import Array, brief_kernel
+from unsquint.numerics.phasors import phasors
 
 CONTINUOUS_BITS = 32  # what a value of unlimited resolution counts as in the feedback
 
 
 @dataclass(frozen=True)
 class AnalogDesign:
-    """A_k[t, c] = at_carrier[t, c] exp(-j2π (f_k - f_c) delays[t // M, c]).
+    """A_k[t, c] = at_carrier[t, c] exp(-j2π (f_k - f_c) delays[line of t, c]).
 
     In this form a change of delay leaves the beam at the carrier alone (Lemma 1), and a delay common
     to a chain is of no consequence (Lemma 2).
@@ -35,8 +37,8 @@ class AnalogDesign:
 
     def rounded(self, link: Link) -> tuple[Complex, Real]:
         """Phases and delays as in `Weights`. Delays are rounded first, since each step turns the carrier."""
-        delays = settable_delays(centred(self.delays, link.max_delay, False), link)
-        return settable_phases(rotated(self.at_carrier, delays, link.line_carrier), link), delays
+        delays = self._fitted(link)
+        return settable_phases(carried(self.at_carrier, delays, link.line_carrier, link), link), delays
 
     def on_hardware(self, link: Link) -> tuple[Complex, Real]:
         """`rounded`, with each chain's shortest delay at 0: what its lines have in common only costs loss."""
@@ -45,8 +47,39 @@ class AnalogDesign:
         if link.phase_bits:  # turning phases that are already rounded would round them twice
             phases, delays = self.rounded(link)
             return phases, from_zero(delays)
-        delays = from_zero(settable_delays(centred(self.delays, link.max_delay, False), link))
-        return rotated(self.at_carrier, delays, link.line_carrier), delays
+        delays = from_zero(self._fitted(link))
+        return carried(self.at_carrier, delays, link.line_carrier, link), delays
+
+    def for_cascades(self, link: Link) -> "AnalogDesign":
+        """A design for ample parallel lines, with each beam on the chain whose elements suit it best."""
+        smooth = np.unwrap(self.delays, period=1 / link.spacing, axis=0)  # the subcarriers cannot tell
+        beams = beams_of_chains(smooth, link)
+        fitted = fitted_to_cascades(np.ascontiguousarray(smooth[:, beams]), link)
+        # An even number of subcarriers lies half a spacing off the carrier, so a whole period flips a sign.
+        at_carrier = carried(self.at_carrier, smooth - self.delays, float(link.offsets[0]), link)
+        return AnalogDesign(np.ascontiguousarray(at_carrier[:, beams]), fitted, self.feedback_bits)
+
+    def _fitted(self, link: Link) -> Real:
+        if link.delay_network.cascades:
+            return fitted_to_cascades(self.delays, link)
+        return settable_delays(centred(self.delays, link.max_delay, False), link)
+
+
+def steered(lags: Real, link: Link, flat: bool = False) -> AnalogDesign:
+    """Beams that delay each element by its lag, (beams, N_T). A line takes the mean of its subarray's."""
+    network = link.delay_network
+    delays = np.zeros((link.ttds, len(lags)))
+    if not flat:
+        np.add.at(delays, network.line_of_antenna, lags.T * (link.ttds / link.tx_antennas))
+    return AnalogDesign(np.ascontiguousarray(phasors(-link.carrier * lags.T)), delays, 0)
+
+
+def carried(phases: Complex, delays: Real, frequency: float, link: Link) -> Complex:
+    """phases[t, c] exp(j2π frequency delays[line of t, c])"""
+    network = link.delay_network
+    in_runs = network.order is None and network.panels == 1
+    result: Complex = rotated(phases, delays if in_runs else network.at_antennas(delays), frequency)
+    return result
 
 
 @brief_kernel
@@ -95,5 +128,6 @@ def free_feedback_bits(link: Link, delay_choices: int | None = None) -> int:
     """The bits of a design that sets each phase and delay by itself."""
     if link.delay_step is not None or link.max_delay == 0:
         delay_choices = link.delay_levels
+    network = link.delay_network
     delay_bits = CONTINUOUS_BITS if delay_choices is None else index_bits(delay_choices)
-    return link.rf_chains * (link.ttds * delay_bits + link.tx_antennas * (link.phase_bits or CONTINUOUS_BITS))
+    return network.line_count * delay_bits + network.shifter_count * (link.phase_bits or CONTINUOUS_BITS)

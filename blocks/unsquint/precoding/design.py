@@ -14,14 +14,20 @@ from unsquint.numerics.linalg.modes import digital_rows
 from unsquint.numerics.linalg.subcarrier_last import PLAIN, product, whitening
 from unsquint.numerics.tables import working_seconds
 from unsquint.precoding.algorithm import Random
+from unsquint.precoding.algorithms.e_ssp import ESsp
+from unsquint.precoding.algorithms.heuristic import Heuristic
+from unsquint.precoding.algorithms.phase_only import PhaseOnly
 from unsquint.precoding.analog_design import CONTINUOUS_BITS, AnalogDesign
 from unsquint.precoding.dictionaries.codebook import CodebookAlgorithm
-from unsquint.precoding.dictionaries.projection import project, projection_needs
+from unsquint.precoding.dictionaries.line import lines_of
+from unsquint.precoding.dictionaries.projection import projection_needs
 from unsquint.precoding.registry import algorithm_for
 from unsquint.precoding.solvers.baseband import best_baseband
 from unsquint.precoding.solvers.mse import approximation_error
 from unsquint.settings.errors import InputError
 from unsquint.settings.memory import check_memory
+
+_KINDS = {each.kind: each for each in (ESsp, Heuristic, PhaseOnly)}
 
 
 def design(h: ArrayLike | Channel, link: Link, spec: str = "lce-ssp", *, seed: int = 0) -> Weights:
@@ -87,9 +93,11 @@ def mse(h: ArrayLike, weights: Weights, link: Link) -> float:
 
 def projection(h: ArrayLike, link: Link, kind: str = "feasible", atoms: int = 1024) -> Real:
     """ψ_k[g] = ‖a_k(g)ᴴ F_k‖² / N_T for a `dictionary`, (K, G). Its mean over k is the projection curve."""
-    CodebookAlgorithm(atoms).check(link)
-    check_memory(projection_needs(link.streams, link.subcarriers, atoms))
-    products = project(digital_rows(checked_channel(h, link), link), link, kind, atoms)
+    lines_of(kind, link)  # refuses an unknown kind
+    book = _KINDS[kind](atoms)
+    book.check(link)
+    check_memory(projection_needs(link.streams, link.subcarriers, book.size(link)))
+    products = book.projections(digital_rows(checked_channel(h, link), link), link)
     return np.asarray(np.square(np.abs(products)).sum(axis=1, dtype=np.float64) / link.tx_antennas)
 
 

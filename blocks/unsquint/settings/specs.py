@@ -21,11 +21,11 @@ def spec_name(spec: str) -> str:
     return split_spec(spec)[0]
 
 
-def spec_options(what: str, spec: str, declared: Mapping[str, Parameter]) -> dict[str, Any]:
-    """The options that the spec gives, checked and converted. `what` is the kind of thing, for messages."""
+def spec_options(what: str, spec: str, declared: Mapping[str, Parameter], skip: int = 0) -> dict[str, Any]:
+    """The options after the name and `skip` more parts, converted. `what` is the kind of thing."""
     name, rest = split_spec(spec)
     options: dict[str, Any] = {}
-    for setting in rest.split(":")[1:]:
+    for setting in rest.split(":")[1 + skip :]:
         option, equals, value = (part.strip() for part in setting.partition("="))
         if option not in declared:
             raise unknown(f"option of {name}", option, declared)

@@ -5,13 +5,16 @@ import re
 from unsquint.settings.errors import InputError
 
 _EXPONENTS = {"T": 12, "G": 9, "M": 6, "k": 3, "": 0, "m": -3, "u": -6, "n": -9, "p": -12, "f": -15}
-_PREFIXES = {"Hz": "TGMk", "s": "munpf", "W": "mu", "S/s": "GMk"}
+_PREFIXES = {"Hz": "TGMk", "s": "munpf", "W": "mu", "S/s": "GMk", "m": "km"}
 # Suffix -> (power of ten, further factor), so that "508ps" is exactly the float 508e-12.
 _SUFFIXES: dict[str, dict[str, tuple[int, float]]] = {
     unit: {(prefix + unit).lower(): (_EXPONENTS[prefix], 1.0) for prefix in ["", *prefixes]}
     for unit, prefixes in _PREFIXES.items()
 }
 _SUFFIXES["S/s"] |= _SUFFIXES["Hz"] | {"msps": (6, 1.0), "ksps": (3, 1.0)}
+_SUFFIXES["m"] |= {"cm": (-2, 1.0), "um": (-6, 1.0)}
+_SUFFIXES["hPa"] = {"hpa": (0, 1.0), "mbar": (0, 1.0), "kpa": (1, 1.0), "pa": (-2, 1.0)}
+_SUFFIXES["g/m3"] = {"g/m3": (0, 1.0), "g/m³": (0, 1.0)}
 _SUFFIXES["deg"] = {"deg": (0, 1.0), "°": (0, 1.0), "rad": (0, 57.29577951308232)}
 _SUFFIXES["m/s"] = {"m/s": (0, 1.0), "km/h": (0, 1 / 3.6)}
 # Case is otherwise free, as in 500mhz.
@@ -24,7 +27,9 @@ def parse_quantity(text: str, unit: str) -> float:
     match = _QUANTITY.fullmatch(text.strip().replace("−", "-").replace("µ", "u").replace("μ", "u"))
     suffixes = {"": (0, 1.0)} | _SUFFIXES.get(unit, {unit.lower(): (0, 1.0)})
     if match is None or match[3].lower() not in suffixes:
-        example = {"Hz": "100GHz or 1e11", "s": "60ps or 6e-11"}.get(unit, f"10 or 10{unit}")
+        example = {"Hz": "100GHz or 1e11", "s": "60ps or 6e-11", "K": "288.15, which is 15 °C"}.get(
+            unit, f"10 or 10{unit}"
+        )
         wanted = f"a quantity in {unit}, such as {example}" if unit else "a number"
         raise InputError(f'"{text}" is not {wanted}')
     if match[3] in _MISCASED:

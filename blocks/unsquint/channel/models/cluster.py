@@ -6,9 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from unsquint.model.frames import Real
-from unsquint.model.rays import DELAY, GAIN_IM, GAIN_RE, ROWS, RX_RANGE, TX_RANGE, TX_X, TX_Y, USER, Rays
+from unsquint.model.rays import (
+    DELAY,
+    GAIN_IM,
+    GAIN_RE,
+    ROWS,
+    RX_RANGE,
+    RX_X,
+    RX_Z,
+    TX_RANGE,
+    TX_X,
+    TX_Y,
+    TX_Z,
+    USER,
+    Rays,
+)
 from unsquint.numerics.jit import Array, brief_kernel
 
+_ELEVATION = 30.0  # degrees, the most by which a cluster lies above or below the horizon
 _CLIP = 2.0  # standard deviations
 
 
@@ -22,14 +37,24 @@ class ClusterModel:
     delay_spread: float = 1e-9
     max_path_delay: float = 20e-9
 
-    def draw(self, users: int, random: np.random.Generator) -> tuple[Rays, Real]:
-        """Every user's paths, and the sines of the clusters' mean departure angles (users, clusters)."""
+    def draw(self, users: int, random: np.random.Generator, elevated: bool = True) -> tuple[Rays, Real]:
+        """Every user's paths, and the sines of the clusters' mean departure angles (users, clusters).
+
+        `elevated` paths are turned about the y axis, out of the horizontal plane. That gives them zeniths,
+        and keeps the sines, which are all that the paper's line sees.
+        """
         shape = (users, self.clusters, self.subpaths)
         means = random.random((3, users, self.clusters))
         offsets = random.laplace(0, math.sqrt(0.5), (3, *shape))
         gains = random.normal(0, math.sqrt(0.5 / (self.clusters * self.subpaths)), (2, *shape))
         spreads = math.radians(self.angle_spread), self.delay_spread, self.max_path_delay
         table, mean_sines = _tabulate(means, offsets, gains, *spreads)
+        if elevated:
+            centres = random.uniform(-_ELEVATION, _ELEVATION, (2, users, self.clusters, 1))
+            scatter = np.clip(random.laplace(0, math.sqrt(0.5), (2, *shape)), -_CLIP, _CLIP)
+            turns = np.radians(centres + self.angle_spread * scatter).reshape(2, -1)
+            table[TX_Z : RX_Z + 1] = np.abs(table[TX_X : RX_X + 1]) * np.sin(turns)
+            table[TX_X : RX_X + 1] *= np.cos(turns)
         return Rays(table), mean_sines
 
 

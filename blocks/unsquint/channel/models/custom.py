@@ -23,13 +23,19 @@ def rays(
     zod: ArrayLike = 90,
     zoa: ArrayLike = 90,
     user: ArrayLike = 0,
+    tx_range: ArrayLike | None = None,
+    rx_range: ArrayLike | None = None,
 ) -> Rays:
     """What a channel model returns. Each argument is one value, or one for each ray.
 
     They mean what a path table's columns do: the complex gain without the carrier's term, the delay in
     seconds, and the azimuths and zeniths of departure and arrival in degrees. Users count from 0.
+    The ranges, in metres, are for spherical waves from scatterers.
     """
     given = {"gain": gain, "delay": delay, "aod": aod, "aoa": aoa, "zod": zod, "zoa": zoa, "user": user}
+    given |= {
+        name: each for name, each in (("tx_range", tx_range), ("rx_range", rx_range)) if each is not None
+    }
     try:
         values = dict(zip(given, map(np.ravel, np.broadcast_arrays(*given.values())), strict=True))
     except ValueError:
@@ -41,8 +47,9 @@ def rays(
             raise InputError(f"rays: {name} must hold finite {'real ' * (name != 'gain')}numbers")
     if (np.abs(values["delay"]) > _LONGEST_DELAY).any():
         raise InputError("rays: a delay is over a millisecond; give delays in seconds, not ns")
+    ranges = values.get("tx_range", np.nan), values.get("rx_range", np.nan)
     ends = (direction(*np.radians([values[f"a{end}"], values[f"z{end}"]])) for end in ("od", "oa"))
-    return Rays.of(values["gain"], values["delay"], next(ends), next(ends), values["user"])
+    return Rays.of(values["gain"], values["delay"], next(ends), next(ends), values["user"], ranges)
 
 
 def draw_custom(plugin: Plugin, link: Link, random: np.random.Generator) -> Rays | Channel:

@@ -8,6 +8,7 @@ import numpy as np
 from unsquint.channel.models.cdl import CDL_NAMES, draw_cdl
 from unsquint.channel.models.cluster import ClusterModel
 from unsquint.channel.models.custom import draw_custom
+from unsquint.channel.models.los import direct_ray
 from unsquint.model.frames import Channel, Real
 from unsquint.model.link import Link
 from unsquint.model.rays import Rays
@@ -19,6 +20,7 @@ Draw = Callable[[Link, np.random.Generator], tuple[Rays | Channel, Real | None]]
 BUILT_IN: dict[str, tuple[str, ...]] = {
     "cluster": ("clusters", "subpaths", "angle_spread", "delay_spread", "max_path_delay"),
     **dict.fromkeys(CDL_NAMES, ("delay_spread",)),
+    "los": ("azimuth", "zenith"),
 }
 """Each model, with the parameters of `ChannelSource` that it takes."""
 CUSTOM = Registry("channel", "draw", ("link", "random"), [*BUILT_IN, "etoile"])
@@ -46,9 +48,11 @@ def model(spec: str, options: dict[str, Any]) -> Draw:
     if spec not in BUILT_IN:
         plugin = CUSTOM.plugin(spec)
         return lambda link, random: (draw_custom(plugin, link, random), None)
+    if spec == "los":
+        return lambda link, random: (direct_ray(link, **options), None)
     cluster = ClusterModel(**options)
     if spec == "cluster":
-        return lambda link, random: cluster.draw(link.users, random)
+        return lambda link, random: cluster.draw(link.users, random, elevated=not link.sees_sines_alone)
     return lambda link, random: (
         Rays.joined([draw_cdl(spec, cluster.delay_spread, random) for _ in range(link.users)]),
         None,

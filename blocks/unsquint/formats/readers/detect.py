@@ -99,7 +99,8 @@ def _open_zip(
         raise zipfile.BadZipFile("the zip's index, which is at its end, is missing") from None
     if "xl/workbook.xml" in names:
         _refuse(file, "a path table", axes=axes)
-        return open_workbook(path, file, variable)
+        table: ChannelFile = open_workbook(path, file, variable)
+        return table
     if deepmimo.is_scenario(names):
         _refuse(file, "a DeepMIMO scenario", axes=axes)
         return deepmimo.open_zip(path, file, variable, resources)

@@ -1,9 +1,4 @@
-"""What ray tracers give: a coefficient and a delay for each path, with or without its angles.
-
-Sionna, DeepMIMO and quadriga-lib give element n of a line along +y the phase +π n u, and the first
-and last refer it to the array's centre. `Rays` have the minus sign and refer to the first element.
-So their sines are -u, and each delay grows by ((N_T - 1) u_tx + (N_R - 1) u_rx) / (4 f_c).
-"""
+"""What ray tracers give: a coefficient and a delay for each path, with or without its angles."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -14,6 +9,7 @@ from numpy.typing import NDArray
 
 from unsquint.formats.channel_file import ChannelFile
 from unsquint.formats.limits import MAX_DELAY, MAX_GAIN, check_paths, check_sizes
+from unsquint.formats.readers.tracer_frame import referred
 from unsquint.model.frames import Channel, Complex, Real
 from unsquint.model.link import Link
 from unsquint.model.rays import Rays, horizontal
@@ -137,15 +133,11 @@ class RayFile(ChannelFile):
         cir = self._live_rays(index)
         assert cir.directions is not None
         assert cir.sines is not None
-        tx_sine, rx_sine = cir.sines
         delay = cir.delay.mean(axis=(0, 1))
         gain = _at_centre(cir, cir.sines, self.carrier or link.carrier)
         if cir.holds_carrier:
             gain = gain * phasors(link.carrier * delay, complex)
-        rx = link.receivers.antennas
-        to_first = ((link.tx_antennas - 1) * tx_sine + (rx - 1) * rx_sine) / (4 * link.carrier)
-        departure, arrival = cir.directions.swapaxes(0, 1) * [[1], [-1], [1]]
-        return Rays.of(gain, delay + to_first, departure, arrival)
+        return referred(gain, delay, cir.directions, link)
 
 
 def _at_centre(cir: ImpulseResponse, sines: Real, carrier: float) -> NDArray[np.complex128]:

@@ -76,16 +76,23 @@ class SavedChannels(ResponseFile):
         self._link = Link(**link)
         self.carrier = self._link.carrier
         self.sizes |= {"users": self._link.users} if self._link.users > 1 else {}
-        self.suggested = {name: value for name, value in link.items() if name not in self.sizes}
-        self._paths, self._sines = (_Ragged(variables, name, self.frames) for name in ("paths", "mean_sines"))
+        self.suggested = {name: value for name, value in self._link.given.items() if name not in self.sizes}
+        self._paths, self._sines, self._bearings = (
+            _Ragged(variables, name, self.frames) for name in ("paths", "mean_sines", "bearings")
+        )
 
     def read(self, frame: int, link: Link) -> Channel:
         h = self._response(frame, link)
-        # On another band or with other users, the paths would no longer add up to the response.
+        # On another band, or with other users or arrays, the paths would no longer add up to the response.
         same = all(
-            getattr(link, name) == getattr(self._link, name) for name in ("carrier", "bandwidth", "users")
+            getattr(link, name) == getattr(self._link, name)
+            for name in ("carrier", "bandwidth", "users", "tx_array", "rx_array", "wavefront")
         )
-        return Channel(h, self._paths.read(frame), self._sines.read(frame)) if same else Channel(h)
+        if not same:
+            return Channel(h)
+        return Channel(
+            h, self._paths.read(frame), self._sines.read(frame), bearings=self._bearings.read(frame)
+        )
 
 
 class SavedWeights(list[Weights]):

@@ -1,6 +1,7 @@
 """Phases and delays as a bench sets them: a CSV row for each antenna of each chain.
 
-phase = 360° phase_code / 2^phase_bits, and delay = delay_code delay_step.
+phase = 360° phase_code / 2^phase_bits, and delay = delay_code delay_step. On serial and hybrid lines that
+is the line's total, and element_code sets the line's own element.
 """
 
 import json
@@ -34,10 +35,11 @@ def check_settable(file: Path, weights: Weights, link: Link) -> None:
     """Refuses weights that codes could only approximate, since rounding a delay turns the carrier."""
     if weights.phases is None or weights.delays is None:
         raise InputError(f"{file}: a digital precoder has no phases or delays; save it as .npz, .mat or .h5")
-    in_range = (weights.delays >= 0) & (weights.delays <= link.max_delay * (1 + 1e-9))
+    network = link.delay_network
+    in_range = np.abs(network.elements(weights.delays) - link.max_delay / 2) <= link.max_delay * (0.5 + 1e-9)
     steps = _in_steps(weights.phases, weights.delays, link).values()
     on_grid = all((np.abs(each - np.rint(each)) <= _OFF_GRID).all() for each in steps)
-    if not (on_grid and in_range.all() and np.allclose(np.abs(weights.phases), 1, atol=1e-3)):
+    if not (on_grid and in_range.all() and np.allclose(np.abs(weights.phases), network.connected, atol=1e-3)):
         raise InputError(
             f"{file}: these weights do not lie on the steps and range of the hardware; "
             "design them with the same `phase_bits`, `delay_step` and `max_delay`"
@@ -57,7 +59,7 @@ def write_codes(
         for frame, (phases, delays) in enumerate(frames):
             columns = _columns(frame, phases, delays, link)
             formats = ["%d" if values.dtype.kind == "i" else "%.6f" for values in columns.values()]
-            rows = np.column_stack([values.T.ravel() for values in columns.values()])
+            rows = np.column_stack([values.T[link.delay_network.connected.T] for values in columns.values()])
             np.savetxt(text, rows, formats, ",", header="" if frame else ",".join(columns), comments="")
 
 
@@ -83,4 +85,10 @@ def _columns(frame: int, phases: Complex, delays: Real, link: Link) -> dict[str,
         degrees = columns["phase_code"] * 360 / 2**link.phase_bits
     if link.delay_step is not None:
         columns["delay_code"] = np.rint(steps["delay"]).astype(int)
-    return columns | {"phase_deg": degrees, "delay_ps": delays[line, chain] * 1e12}
+    columns |= {"phase_deg": degrees, "delay_ps": delays[line, chain] * 1e12}
+    if link.delay_network.cascades:
+        elements = np.maximum(link.delay_network.elements(delays), 0)[line, chain]
+        if link.delay_step is not None:
+            columns["element_code"] = np.rint(elements / link.delay_step).astype(int)
+        columns["element_ps"] = elements * 1e12
+    return columns

@@ -16,6 +16,7 @@ from unsquint.formats.writers.append_buffer import WRITERS, AppendBuffer, Append
 from unsquint.formats.writers.output import atomic_file, check_writable
 from unsquint.model.frames import Channel, Weights
 from unsquint.model.link import Link
+from unsquint.model.rays import PATH_ROWS, ROWS
 from unsquint.settings.errors import InputError, RunError
 from unsquint.settings.parameters import parameter_values
 
@@ -96,7 +97,7 @@ class Saver(ABC):
     def _write(self, buffers: AppendBuffers) -> None:
         band = {"carrier": self.link.carrier, "bandwidth": self.link.bandwidth}
         notes: Notes = {"unsquint_version": VERSION, "unsquint_kind": self.kind}
-        notes |= {"link": json.dumps(self.link.given | band), "settings": json.dumps(self.settings)}
+        notes |= {"link": json.dumps(self.link.plain() | band), "settings": json.dumps(self.settings)}
         used = {name: buffer for name, buffer in buffers.items() if name.removesuffix("_counts") in buffers}
         with atomic_file(self.file, self.overwrite) as draft:
             WRITERS[self.suffix](draft, used, notes)
@@ -111,7 +112,8 @@ class ChannelSaver(Saver):
         rows = {"H": np.asarray(channel.h, np.complex64)[None]}
         return (
             rows
-            | _ragged("paths", channel.paths, 6)
+            | _ragged("paths", channel.paths, PATH_ROWS)
+            | _ragged("bearings", channel.bearings, ROWS - PATH_ROWS)
             | _ragged("mean_sines", channel.mean_sines, self.link.users)
         )
 

@@ -4,20 +4,13 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from unsquint.hardware.effective import beam_pattern
 from unsquint.metrics.credit import credit
+from unsquint.metrics.plots.beams import view_of
 from unsquint.metrics.plots.figures import new_figure, plain, precoder_style, save_figure
 from unsquint.metrics.results import RateResult
-from unsquint.model.frames import Channel, Complex
+from unsquint.model.frames import Channel
 from unsquint.model.link import Link
-from unsquint.precoding.design import design
-from unsquint.precoding.dictionaries.codebook import steer
-
-_FLOOR_DB = -25
-_ANGLES = 361
-_CLEAR_SINE = 0.9  # nearer to endfire, half of the squinting beam leaves the visible angles
+from unsquint.precoding.analog_design import steered
 
 
 def plot_squint(
@@ -27,40 +20,22 @@ def plot_squint(
     results: Mapping[str, RateResult],
     overwrite: bool = False,
 ) -> None:
-    """The beam is the widest-steered one that `rate-ssp` picks for h, set on the link's hardware."""
+    """The beam is steered at one path of the channel, and set on the link's hardware."""
     figure = new_figure(13.5, 3.9)
     left, middle, right = figure.subplots(1, 3, width_ratios=(1, 1, 1.25))
-    sine = _served_sine(channel.h, link)
-    reach = 0.7 * abs(sine) * link.bandwidth / link.carrier + 8 / link.tx_antennas
-    lowest, highest = np.degrees(np.arcsin(np.clip([sine - reach, sine + reach], -1, 1)))
-    angles = np.linspace(lowest, highest, _ANGLES)
-    gigahertz = (link.carrier + link.offsets) / 1e9
+    view = view_of(channel, link)
     titles = "One beam on phase shifters", f"The same on {link.ttds} delay line{'s' * (link.ttds > 1)}"
     for axes, title, flat in zip((left, middle), titles, (True, False), strict=True):
-        phases, delays = steer(np.array([-sine]), link, 0, flat=flat).on_hardware(link)
-        gain = 10 * np.log10(np.maximum(beam_pattern(phases, delays, link, angles)[..., 0], 1e-9))
-        edges = angles[0], angles[-1], *((link.carrier + side * link.bandwidth / 2) / 1e9 for side in (-1, 1))
-        image = axes.imshow(
-            gain, origin="lower", aspect="auto", extent=edges, vmin=_FLOOR_DB, vmax=0, cmap="magma"
-        )
-        axes.axvline(
-            np.degrees(np.arcsin(sine)), color="#56B4E9", linestyle=(0, (4, 4)), linewidth=1, label="path"
-        )
-        axes.set(title=title, xlabel="Departure angle (°)")
-    left.set_ylabel("Frequency (GHz)")
-    left.legend(loc="center left", fontsize="small")
+        beams = steered(-view.lags().repeat(link.rf_chains, axis=0), link, flat)
+        phases, delays = beams.on_hardware(link)
+        image = view.draw(axes, link.delay_network.masked(phases), delays)
+        axes.set_title(title)
+    left.legend(loc="lower left", fontsize="x-small")
+    middle.set_ylabel("")
     middle.tick_params(labelleft=False)
-    figure.colorbar(image, ax=middle, label="Beam gain (dB)")
-    _draw_rates(right, gigahertz, results)
+    figure.colorbar(image, ax=middle, label=view.shown)
+    _draw_rates(right, (link.carrier + link.offsets) / 1e9, results)
     save_figure(figure, file, overwrite)
-
-
-def _served_sine(h: Complex, link: Link) -> float:
-    size = 4 * max(256, link.tx_antennas)
-    atoms = design(h, link, f"rate-ssp:atoms={size}").atoms
-    assert atoms is not None
-    sines = 1 - (2 * atoms + 1) / size
-    return float(max(sines, key=lambda sine: abs(sine) if abs(sine) < _CLEAR_SINE else -abs(sine)))
 
 
 def _draw_rates(axes: Any, gigahertz: Any, results: Mapping[str, RateResult]) -> None:

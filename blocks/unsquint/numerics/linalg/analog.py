@@ -15,13 +15,17 @@ from unsquint.numerics.simd.lanes import LANES, bank, conj, filled, fma, get, lo
 
 def through(rows: Complex, phases: Complex, delays: Real, link: Link) -> Array:
     """The stack of rows_k A_k, with phases and delays as in `Weights`."""
+    if link.delay_network.order is not None or link.delay_network.panels > 1:
+        delays = link.delay_network.at_antennas(delays)
     ha: Array = through_analog(rows, phases, delays, link.line_frequencies[0], link.spacing)
     return ha
 
 
 def analog_gram(phases: Complex, delays: Real, link: Link) -> Array:
     """The stack of A_kᴴ A_k, with phases and delays as in `Weights`."""
-    gram: Array = lines_and_gram(phases, delays, contiguous(link.line_frequencies, np.float64))[1]
+    gram: Array = lines_and_gram(
+        *link.delay_network.wired(phases, delays), contiguous(link.line_frequencies, np.float64)
+    )[1]
     return gram
 
 

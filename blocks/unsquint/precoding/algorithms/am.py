@@ -5,15 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from unsquint.model.frames import Channel
+from unsquint.hardware.cascades import with_ample_lines
+from unsquint.model.frames import Channel, Complex, Real
 from unsquint.model.link import Link
 from unsquint.numerics.linalg.modes import digital_rows
 from unsquint.numerics.phasors import phasors
 from unsquint.precoding.algorithm import Algorithm, Random
 from unsquint.precoding.algorithms.heuristic import Heuristic
 from unsquint.precoding.algorithms.lce_ssp import LceSsp
-from unsquint.precoding.analog_design import AnalogDesign, centred, free_feedback_bits, rotated
+from unsquint.precoding.analog_design import AnalogDesign, carried, centred, free_feedback_bits
+from unsquint.precoding.dictionaries.codebook import codebook_fault, has_line_codebook
 from unsquint.precoding.solvers.alternation import alternate
+from unsquint.precoding.solvers.band_growth import grown_beams
 from unsquint.precoding.solvers.delay_grid import DelayGrid, delay_grid, grid_needs, useful_span
 from unsquint.precoding.solvers.subarrays import by_subarray
 from unsquint.settings.errors import InputError, warn
@@ -27,7 +30,11 @@ _MOST_POINTS = 16384
 class Am(Algorithm):
     """Fits the digital precoder by turns: least-squares baseband, then phases, then delays on a grid."""
 
-    start: str = parameter("lce-ssp", choices=("lce-ssp", "heuristic", "random"), doc="the first design")
+    start: str = parameter(
+        "lce-ssp",
+        choices=("lce-ssp", "heuristic", "random"),
+        doc="the first design; where there is no codebook, lce-ssp gives way to grown beams",
+    )
     points: int | None = parameter(
         None, minimum=1, maximum=_MOST_POINTS, doc="size of the delay grid, S; four to a carrier period"
     )
@@ -38,10 +45,12 @@ class Am(Algorithm):
     subcarriers: int = parameter(8, minimum=1, doc="of the start's search")
 
     def check(self, link: Link) -> None:
-        if self.start != "random":
-            self._starter(link).check(link)
-        elif (self.coarse, self.refine, self.subcarriers) != (Am.coarse, Am.refine, Am.subcarriers):
+        searches = (self.coarse, self.refine, self.subcarriers) != (Am.coarse, Am.refine, Am.subcarriers)
+        link = with_ample_lines(link)
+        if self.start == "random" and searches:
             raise InputError("start=random searches nothing; leave out coarse, refine and subcarriers")
+        if self.start == "heuristic" or searches or (self.start == "lce-ssp" and not codebook_fault(link)):
+            self._starter(link).check(link)
         if self.points is not None and self.points < self._points_needed(link):
             warn(
                 f"am:points={self.points} steps by more than a quarter of a carrier period, and may end "
@@ -49,29 +58,46 @@ class Am(Algorithm):
             )
 
     def memory_needs(self, link: Link) -> Needs:
-        return grid_needs(link, self.points or self._points_needed(link))
+        return grid_needs(link, self.points or self._points_needed(with_ample_lines(link)))
 
     def design(self, channel: Channel, link: Link, random: Random) -> AnalogDesign:
-        grid = self._grid(link)
-        start = (
-            _random_beams(link, random())
-            if self.start == "random"
-            else self._starter(link).design(channel, link, random)
-        )
-        delays = centred(start.delays, link.max_delay, False).clip(0, link.max_delay) - grid.centre
-        phases = rotated(start.at_carrier, delays, link.carrier)
-        target = by_subarray(digital_rows(channel.h, link), link)
-        frequencies = link.carrier + link.offsets
+        ample = with_ample_lines(link)
+        target, grid = by_subarray(digital_rows(channel.h, link), link), self._grid(ample)
+        start = self._start(channel, ample, random)
+        delays = centred(start.delays, ample.max_delay, False).clip(0, ample.max_delay)
+        design = self._alternated(target, start.at_carrier, delays, grid, ample)
+        if link.delay_network.cascades:  # their lines cannot be searched one by one, so only phases move on
+            fitted = design.for_cascades(link)
+            design = self._alternated(target, fitted.at_carrier, fitted.delays, grid, link)
+        return design
+
+    def _start(self, channel: Channel, link: Link, random: Random) -> AnalogDesign:
+        if self.start == "random":
+            return _random_beams(link, random())
+        if codebook_fault(link):
+            return grown_beams(by_subarray(channel.h, link), link)
+        return self._starter(link).design(channel, link, random)
+
+    def _alternated(
+        self, target: Complex, at_carrier: Complex, delays: Real, grid: DelayGrid, link: Link
+    ) -> AnalogDesign:
+        network, relative = link.delay_network, delays - grid.centre
+        phases, relative = network.wired(carried(at_carrier, relative, link.carrier, link), relative)
+        layout, effort = (network.panels, not network.cascades), (self.iterations, self.epsilon)
         phases, trace = alternate(
-            target, phases, delays, frequencies, grid.coherent, self.iterations, self.epsilon
+            target, phases, relative, link.carrier + link.offsets, grid.coherent, *layout, *effort
         )
-        settable = np.clip(delays + grid.centre, 0, link.max_delay)
-        bits = free_feedback_bits(link, grid.count)
-        return AnalogDesign(rotated(phases, delays, -link.carrier), settable, bits, mse_trace=trace)
+        phases, relative = network.unwired(phases, relative)
+        delays = delays if network.cascades else np.clip(relative + grid.centre, 0, link.max_delay)
+        bits = free_feedback_bits(link, None if network.cascades else grid.count)
+        return AnalogDesign(carried(phases, relative, -link.carrier, link), delays, bits, mse_trace=trace)
 
     def _starter(self, link: Link) -> LceSsp:
         """By default with the search options from which the authors' program starts."""
         search = LceSsp if self.start == "lce-ssp" else Heuristic
+        if not has_line_codebook(link):  # there the search has one stage
+            refine = {} if self.refine == Am.refine else {"refine": self.refine}
+            return search(coarse=self.coarse, subcarriers=self.subcarriers, **refine)
         coarse = self.coarse or search().size(link) // 2
         return search(coarse=coarse, refine=self.refine, subcarriers=self.subcarriers)
 
@@ -89,7 +115,7 @@ def _span(link: Link) -> float:
 
 def _random_beams(link: Link, random: np.random.Generator) -> AnalogDesign:
     """Any phases, and delays in mid-range that differ by up to a wave's time along half the array."""
-    phases = phasors(random.random((link.tx_antennas, link.rf_chains)))
+    phases = link.delay_network.masked(phasors(random.random((link.tx_antennas, link.rf_chains))))
     longest = min(link.max_delay, link.tx_antennas / (4 * link.carrier))
     return AnalogDesign(
         phases, link.max_delay / 2 + longest * (random.random((link.ttds, link.rf_chains)) - 0.5), 0

@@ -8,7 +8,7 @@ import numpy as np
 from unsquint.model.frames import Channel, Complex, check_array
 from unsquint.model.link import Link
 from unsquint.precoding.algorithm import Algorithm, Random
-from unsquint.precoding.analog_design import AnalogDesign, free_feedback_bits, rotated
+from unsquint.precoding.analog_design import AnalogDesign, carried, free_feedback_bits
 from unsquint.settings.errors import InputError, warn
 from unsquint.settings.plugins import Plugin
 
@@ -52,12 +52,17 @@ def _beams(phases: Any, delays: Any, link: Link) -> AnalogDesign:
     """From phases and delays that mean what they do in `Weights`."""
     check_array("phases", phases, (link.tx_antennas, link.rf_chains), "tx_antennas, rf_chains")
     check_array("delays", delays, (link.ttds, link.rf_chains), "ttds, rf_chains", real=True)
+    connected = link.delay_network.connected
+    phases = np.where(connected, phases, 1)  # a chain has no shifter at the other antennas
     if not (np.isfinite(delays).all() and np.allclose(np.abs(phases), 1, atol=1e-3)):
         raise InputError("delays must be finite, and phases of unit modulus: exp(1j * angle), not the angle")
     delays = np.array(delays, np.float64, order="C")
     if np.abs(delays).max() * link.carrier > _PLAUSIBLE_DELAY * link.tx_antennas:
         warn("a precoder's delays are far longer than the array; return them in seconds, not ns or ps")
-    at_carrier = rotated(
-        np.array(phases / np.abs(phases), np.complex64, order="C"), delays, -link.line_carrier
+    at_carrier = carried(
+        np.array(connected * phases / np.abs(phases), np.complex64, order="C"),
+        delays,
+        -link.line_carrier,
+        link,
     )
     return AnalogDesign(at_carrier, delays, free_feedback_bits(link), keeps_common_delay=True)

@@ -10,7 +10,7 @@ from unsquint.numerics.linalg.modes import digital_rows
 from unsquint.numerics.linalg.subcarrier_last import squared_norms
 from unsquint.precoding.dictionaries.codebook import CodebookAlgorithm
 from unsquint.precoding.dictionaries.projection import projection_needs
-from unsquint.precoding.dictionaries.pursuit import ENERGY, Pursuit
+from unsquint.precoding.dictionaries.pursuit import ENERGY
 from unsquint.settings.memory import Needs
 
 _LEAST_RESIDUAL = 1e-6
@@ -24,7 +24,7 @@ class ESsp(CodebookAlgorithm):
         return projection_needs(link.streams, link.subcarriers, self.size(link))
 
     def select(self, h: Complex, link: Link) -> Indexes:
-        pursuit = Pursuit(digital_rows(h, link), link, self.kind, self.size(link))
+        pursuit = self.pursuit(digital_rows(h, link), link)
         chosen: list[int] = []
         for _ in range(link.rf_chains):
             fitted = squared_norms(pursuit.span(chosen))

@@ -9,7 +9,8 @@ from unsquint.model.link import Link
 from unsquint.precoding.algorithm import Random
 from unsquint.precoding.algorithms.lce_ssp import LceSsp
 from unsquint.precoding.analog_design import CONTINUOUS_BITS, AnalogDesign
-from unsquint.precoding.dictionaries.codebook import steer
+from unsquint.precoding.dictionaries.codebook import has_line_codebook
+from unsquint.precoding.dictionaries.line import steer
 from unsquint.precoding.dictionaries.projection import sampling_step
 from unsquint.settings.errors import InputError
 from unsquint.settings.parameters import parameter
@@ -31,16 +32,21 @@ class Heuristic(LceSsp):
         super().check(link)
         if self.angles == "mean" and self != Heuristic(angles="mean"):
             raise InputError("angles=mean searches nothing; leave out the other options")
+        if self.angles == "mean" and not (has_line_codebook(link) and link.tx_array == "line"):
+            raise InputError(
+                "angles=mean knows only the sines that the paper's line sees; leave the option out"
+            )
 
     def select(self, h: Complex, link: Link) -> Indexes:
-        # The search runs over the paths' own sines; the atom that serves one is its mirror image.
-        sampled = h[:: sampling_step(self.subcarriers, link)].conj()
+        # The paper searches over the paths' own sines; the atom that serves one is its mirror image.
+        sampled, mirrored = h[:: sampling_step(self.subcarriers, link)], has_line_codebook(link)
+        sampled = sampled.conj() if mirrored else sampled
         chosen: list[int] = []
         for rows, count in zip(link.receivers.rows, link.receivers.share_of(link.rf_chains), strict=True):
             chosen += sorted(
                 self.search(np.ascontiguousarray(sampled[:, rows]), link, count, chosen).tolist()
             )
-        return np.array([self.size(link) - 1 - sine for sine in chosen])
+        return self.size(link) - 1 - np.array(chosen) if mirrored else np.array(chosen)
 
     def design(self, channel: Channel, link: Link, random: Random) -> AnalogDesign:
         if self.angles == "search":

@@ -8,13 +8,14 @@ from unsquint.model.frames import Complex, Indexes
 from unsquint.model.link import Link
 from unsquint.numerics.jit import Array, kernel
 from unsquint.numerics.linalg.modes import digital_rows
-from unsquint.precoding.dictionaries.codebook import CodebookAlgorithm
+from unsquint.precoding.dictionaries.codebook import CodebookAlgorithm, has_line_codebook
 from unsquint.precoding.dictionaries.projection import (
     atom_energies,
     positions,
     sampling_step,
     strided_energies,
 )
+from unsquint.precoding.dictionaries.pursuit import ENERGY
 from unsquint.settings.errors import InputError
 from unsquint.settings.parameters import parameter
 
@@ -29,6 +30,11 @@ class LceSsp(CodebookAlgorithm):
 
     def check(self, link: Link) -> None:
         super().check(link)
+        if not has_line_codebook(link) and (self.coarse, self.refine) != (None, LceSsp.refine):
+            raise InputError(
+                "only plane waves on a half-wavelength line are searched in two stages; "
+                "leave out coarse and refine"
+            )
         if self.coarse is not None and self.size(link) % self.coarse:
             raise InputError(f"coarse={self.coarse} must divide the codebook's atoms={self.size(link)}")
 
@@ -38,6 +44,8 @@ class LceSsp(CodebookAlgorithm):
 
     def search(self, rows: Complex, link: Link, count: int, taken: list[int]) -> Indexes:
         """The atoms at the `count` highest peaks of the sampled rows' energy, apart from those `taken`."""
+        if not has_line_codebook(link):
+            return self._one_by_one(rows, link, count, taken)
         size = self.size(link)
         stride = size // self.coarse if self.coarse else 4
         geometry = positions(link, self.kind, sampling_step(self.subcarriers, link))
@@ -46,6 +54,15 @@ class LceSsp(CodebookAlgorithm):
         if len(peaks) < count:
             peaks += _fill_up(energy, taken + peaks, count - len(peaks), size // link.tx_antennas)
         return np.array(peaks[:count])
+
+    def _one_by_one(self, rows: Complex, link: Link, count: int, taken: list[int]) -> Indexes:
+        """In two dimensions a path has many false peaks, so each pick is taken out before the next."""
+        pursuit, chosen = self.pursuit(rows, link, sampling_step(self.subcarriers, link)), list(taken)
+        alike = np.repeat(np.eye(rows.shape[1], dtype=complex)[..., None], len(rows), axis=2)
+        for _ in range(count):
+            pursuit.span(chosen)
+            chosen.append(pursuit.best(alike, ENERGY))
+        return np.array(chosen[len(taken) :])
 
 
 @kernel

@@ -11,7 +11,7 @@ from unsquint.numerics.linalg.subcarrier_last import RIGHT_ADJOINT, product, squ
 from unsquint.numerics.simd.lanes import LANES, conj, filled, fma, load, store
 from unsquint.precoding.dictionaries.codebook import CodebookAlgorithm
 from unsquint.precoding.dictionaries.projection import projection_needs, sampling_step
-from unsquint.precoding.dictionaries.pursuit import RATE, USER_RATES, Pursuit
+from unsquint.precoding.dictionaries.pursuit import RATE, USER_RATES
 from unsquint.settings.memory import Needs
 from unsquint.settings.parameters import parameter
 
@@ -34,7 +34,7 @@ class RateSsp(CodebookAlgorithm):
 
     def select(self, h: Complex, link: Link) -> Indexes:
         step = sampling_step(self.subcarriers, link)
-        pursuit = Pursuit(np.ascontiguousarray(h[::step]), link, self.kind, self.size(link), step)
+        pursuit = self.pursuit(np.ascontiguousarray(h[::step]), link, step)
         chosen: list[int] = []
         settled = 0  # the latest picks that are each the best for the others
         for turn in range((1 + self.passes) * link.rf_chains):

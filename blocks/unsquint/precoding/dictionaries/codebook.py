@@ -1,58 +1,41 @@
-"""The paper's dictionaries, and its feasible codebook of phases and delays."""
+"""Codebook designs: which codebook fits a link, and what all such designs share."""
 
-import cmath
+import dataclasses
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from unsquint.model.frames import Channel, Complex, Indexes, Real
+from unsquint.model.frames import Channel, Complex, Indexes
 from unsquint.model.link import Link
-from unsquint.numerics.jit import Array, brief_kernel
-from unsquint.numerics.phasors import phasors
 from unsquint.precoding.algorithm import Algorithm, Random
-from unsquint.precoding.analog_design import AnalogDesign, index_bits
-from unsquint.settings.errors import InputError, unknown
+from unsquint.precoding.analog_design import AnalogDesign, index_bits, steered
+from unsquint.precoding.dictionaries.line import grid_sines, line_matrix, steer
+from unsquint.precoding.dictionaries.projection import cross_products, project
+from unsquint.precoding.dictionaries.pursuit import Overlaps, Pursuit
+from unsquint.precoding.dictionaries.separable import separable_codebook
+from unsquint.settings.errors import InputError
 from unsquint.settings.parameters import parameter
 
-KINDS = ("feasible", "ideal", "flat")
 _PAPER_ATOMS = 1024
 
 
-def grid_sines(atoms: ArrayLike, size: int) -> Real:
-    """φ_g = -1 + (2g + 1) / G. The atom that serves a departure angle θ has φ = -sin θ."""
-    return np.asarray(np.multiply(atoms, 2 / size) + (1 / size - 1))
+def has_line_codebook(link: Link) -> bool:
+    """Whether the paper's own atoms fit the link. Other grids have a `SeparableCodebook`."""
+    return link.tx_geometry.is_half_wave_line and link.wavefront == "plane"
 
 
-def lines_of(kind: str, link: Link) -> int:
-    """The dictionaries differ in their delay lines alone: the link's, one an antenna, or one for all."""
-    if kind not in KINDS:
-        raise unknown("dictionary", kind, KINDS)
-    return {"feasible": link.ttds, "ideal": link.tx_antennas, "flat": 1}[kind]
-
-
-def steer(
-    sines: Real, link: Link, feedback_bits: int, atoms: Indexes | None = None, flat: bool = False
-) -> AnalogDesign:
-    """One chain towards each φ; a delay line takes the delay of its subarray's middle antenna."""
-    across = 0.0 if flat else 0.5 / link.carrier
-    at_carrier, delays = _steer(sines, link.ttds, link.subarray, across)
-    return AnalogDesign(at_carrier, delays, feedback_bits, atoms)
-
-
-@brief_kernel
-def _steer(sines: Array, lines: int, subarray: int, seconds_across: float) -> tuple[Array, Array]:
-    antennas = lines * subarray
-    at_carrier, delays = np.empty((antennas, len(sines)), np.complex64), np.empty((lines, len(sines)))
-    for c in range(len(sines)):
-        phasor, step = 1 + 0j, cmath.rect(1.0, -np.pi * sines[c])
-        for t in range(antennas):
-            at_carrier[t, c], phasor = phasor, phasor * step
-        for line in range(lines):
-            middle = line * subarray + subarray // 2
-            delays[line, c] = (middle * sines[c] + (sines[c] < 0) * (antennas - 1)) * seconds_across
-    return at_carrier, delays
+def codebook_fault(link: Link, with_delays: bool = True) -> str | None:
+    """Why no codebook fits the link, with the cure."""
+    if link.tx_geometry.grid is None:
+        what = f"a line or a planar array, and `tx_array` is {link.tx_array}"
+    elif link.network != "full":
+        what = "every chain on every antenna, and `network` is sub"
+    elif link.ttd_topology != "parallel" and with_delays:
+        what = f"parallel delay lines, and `ttd_topology` is {link.ttd_topology}"
+    else:
+        return None
+    return f"a codebook needs {what}; use {'rate-max or am' if with_delays else 'rate-max:delays=off'}"
 
 
 def dictionary(link: Link, subcarrier: int, kind: str = "feasible", atoms: int = _PAPER_ATOMS) -> Complex:
@@ -63,13 +46,12 @@ def dictionary(link: Link, subcarrier: int, kind: str = "feasible", atoms: int =
     """
     if not 0 <= subcarrier < link.subcarriers:
         raise InputError(f"subcarrier {subcarrier} is not among the link's 0 to {link.subcarriers - 1}")
-    sines, antennas = grid_sines(np.arange(atoms), atoms), np.arange(link.tx_antennas)[:, None]
-    if kind == "feasible":
-        delays = np.repeat(steer(sines, link, 0).delays, link.subarray, axis=0)
-    else:
-        subarray = link.tx_antennas // lines_of(kind, link)
-        delays = antennas // subarray * sines / (2 * link.carrier)
-    return phasors(-(antennas * sines / 2 + link.offsets[subcarrier] * delays))
+    if fault := codebook_fault(link):
+        raise InputError(fault)
+    if has_line_codebook(link):
+        return line_matrix(link, subcarrier, kind, atoms)
+    book = separable_codebook(link, kind, atoms)
+    return book.atoms(np.arange(book.size), link.offsets[[subcarrier]])[0, :, :].T
 
 
 @dataclass(frozen=True)
@@ -79,22 +61,48 @@ class CodebookAlgorithm(Algorithm):
     kind: ClassVar[str] = "feasible"
 
     atoms: int | None = parameter(
-        None, minimum=2, maximum=2**18, doc="size of the codebook, G; 1024, or a multiple that reaches N_T"
+        None,
+        minimum=2,
+        maximum=2**18,
+        doc="size of the codebook, G; on the paper's line 1024, or a multiple that reaches N_T",
     )
 
     def size(self, link: Link) -> int:
+        if not has_line_codebook(link):
+            return separable_codebook(link, self.kind, self.atoms).size
         return self.atoms or -(-link.tx_antennas // _PAPER_ATOMS) * _PAPER_ATOMS
 
     def check(self, link: Link) -> None:
-        if self.size(link) % 2 or self.size(link) < link.rf_chains:
+        if fault := codebook_fault(link, with_delays=self.kind != "flat"):
+            raise InputError(fault)
+        if (self.atoms or 0) % 2 or self.size(link) < link.rf_chains:
             raise InputError(f"atoms={self.atoms} must be even and at least `rf_chains` {link.rf_chains}")
+
+    def projections(self, rows: Complex, link: Link, step: int = 1) -> Complex:
+        """rows (K / step, n, N_T) times every atom."""
+        if has_line_codebook(link):
+            return project(rows, link, self.kind, self.size(link), step)
+        return separable_codebook(link, self.kind, self.atoms).project(rows, step)
+
+    def pursuit(self, rows: Complex, link: Link, step: int = 1) -> Pursuit:
+        if has_line_codebook(link):
+            size = self.size(link)
+            cross = cross_products(link, self.kind, size, step)
+            overlaps: Overlaps = lambda chosen: (cross, size - 1 - chosen)  # noqa: E731
+        else:
+            overlaps = separable_codebook(link, self.kind, self.atoms).overlaps(step)
+        return Pursuit(self.projections(rows, link, step), overlaps, link.tx_antennas)
 
     def select(self, h: Complex, link: Link) -> Indexes:
         raise NotImplementedError
 
     def beams(self, atoms: Indexes, link: Link) -> AnalogDesign:
         size = self.size(link)
-        return steer(grid_sines(atoms, size), link, len(atoms) * index_bits(size), atoms, self.kind == "flat")
+        bits, flat = len(atoms) * index_bits(size), self.kind == "flat"
+        if has_line_codebook(link):
+            return steer(grid_sines(atoms, size), link, bits, atoms, flat)
+        lags = separable_codebook(link, self.kind, self.atoms).lags(atoms)
+        return dataclasses.replace(steered(lags, link, flat), feedback_bits=bits, atoms=atoms)
 
     def design(self, channel: Channel, link: Link, random: Random) -> AnalogDesign:
         return self.beams(self.select(channel.h, link), link)

@@ -14,7 +14,7 @@ from unsquint.numerics.linalg.symmetric_dft import fill_table, fold, transform_t
 from unsquint.numerics.simd.elementary import ANCHOR_EVERY, cis
 from unsquint.numerics.simd.lanes import LANES, abs2, bank, filled, get, load, put, store
 from unsquint.numerics.tables import cached_table
-from unsquint.precoding.dictionaries.codebook import grid_sines, lines_of
+from unsquint.precoding.dictionaries.line import grid_sines, lines_of
 from unsquint.settings.memory import Needs
 
 
@@ -30,7 +30,12 @@ def projection_needs(rows: int, subcarriers: int, size: int) -> Needs:
 
 def project(rows: Complex, link: Link, kind: str, size: int, step: int = 1) -> Complex:
     """rows (K / step, n, N_T) times every atom, (K / step, n, G)."""
-    both = _both_signs(rows, grid_sines(np.arange(size // 2, size), size), *positions(link, kind, step))
+    return along_axis(rows, size, *positions(link, kind, step))
+
+
+def along_axis(rows: Complex, size: int, first: Real, drift: Real) -> Complex:
+    """Rows (K / step, n, elements) of one axis of an array, with its `axis_positions`, times its atoms."""
+    both = _both_signs(rows, grid_sines(np.arange(size // 2, size), size), first, drift)
     margin = (both.shape[2] - size) // 2
     return np.ascontiguousarray(both[:, :, margin : margin + size])
 
@@ -54,12 +59,15 @@ def _dirichlet(turns: Real, count: int) -> Real:
 
 @cached_table
 def positions(link: Link, kind: str, step: int) -> tuple[Real, Real]:
-    """Turns for a unit φ on the first half of the array: on subcarrier 0, and their change at each step."""
-    subarray = link.tx_antennas // lines_of(kind, link)
-    antennas = np.arange((link.tx_antennas + 1) // 2)
-    middles = antennas // subarray * subarray + (subarray - link.tx_antennas) / 2
-    first = antennas - (link.tx_antennas - 1) / 2 + middles * link.offsets[0] / link.carrier
-    return -first / 2, -middles * step * link.spacing / link.carrier / 2
+    return axis_positions(link, link.tx_antennas, link.tx_antennas // lines_of(kind, link), step)
+
+
+def axis_positions(link: Link, count: int, subarray: int, step: int) -> tuple[Real, Real]:
+    """Turns for a unit φ on the first half of an axis: on subcarrier 0, and their change at each step."""
+    elements, spacing = np.arange((count + 1) // 2), link.tx_geometry.spacing
+    middles = elements // subarray * subarray + (subarray - count) / 2
+    first = elements - (count - 1) / 2 + middles * link.offsets[0] / link.carrier
+    return -first * spacing, -middles * step * link.spacing / link.carrier * spacing
 
 
 @kernel

@@ -1,11 +1,11 @@
 """Greedy atom selection on one full projection: what each atom would add to those already chosen."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from unsquint.model.frames import Complex
-from unsquint.model.link import Link
+from unsquint.model.frames import Complex, Indexes
 from unsquint.numerics.jit import Array, inlined, kernel
 from unsquint.numerics.linalg.antenna_last import four_rows, four_zeros
 from unsquint.numerics.linalg.subcarrier_last import PLAIN, product, whitening
@@ -23,24 +23,24 @@ from unsquint.numerics.simd.lanes import (
     store,
     where,
 )
-from unsquint.precoding.dictionaries.projection import cross_products, project
 
 ENERGY, RATE, USER_RATES = 0, 1, 2
+Overlaps = Callable[[Indexes], tuple[Array, Indexes]]
+"""For the chosen atoms a_i, a table and its starts, with a_iᴴ a_g at [k, starts[i] + g]. It may be real."""
 _LEAST_FRESH = 1e-3  # share of an atom outside the chosen span; less is rounding error
 
 
 class Pursuit:
     """Holds rows (K / step, n, N_T) projected on a dictionary. Call `span`, then `best`."""
 
-    def __init__(self, rows: Complex, link: Link, kind: str, size: int, step: int = 1) -> None:
-        self._projections = project(rows, link, kind, size, step)
-        self._cross = cross_products(link, kind, size, step)
-        self._antennas = link.tx_antennas
+    def __init__(self, projections: Complex, overlaps: Overlaps, antennas: int) -> None:
+        self._projections, self._overlaps, self._antennas = projections, overlaps, antennas
 
     def span(self, chosen: list[int]) -> Array:
         """Sets the chosen atoms; gives the stack of the rows in an orthonormal basis of their span."""
         self._chosen = np.array(chosen, np.int64)
-        ha, gram = _gather(self._projections, self._cross, self._chosen)
+        self._cross, self._starts = self._overlaps(self._chosen)
+        ha, gram = _gather(self._projections, self._cross, self._starts, self._chosen)
         self._whitener = whitening(gram)
         self._spanned = np.asarray(product(ha, self._whitener, PLAIN))
         return self._spanned
@@ -53,16 +53,17 @@ class Pursuit:
         RATE: log(1 + ‖y‖² / ‖u‖²);
         USER_RATES: -Σ_i log(1 - |v_i|² / (‖u‖² + ‖w‖²)), where y is w followed by v.
         """
-        spans = (self._chosen, self._whitener, self._spanned)
+        basis = self._whitener.conj() if self._cross.dtype.kind == "c" else self._whitener.real
+        spans = (self._starts, basis.astype(self._cross.dtype), self._whitener, self._spanned)
         scores = _score(self._projections, self._cross, *spans, weighting, self._antennas, measure)
         scores[self._chosen] = -1
         return int(scores.argmax())
 
 
 @kernel
-def _gather(projections: Array, cross: Array, chosen: Array) -> tuple[Array, Array]:
+def _gather(projections: Array, cross: Array, starts: Array, chosen: Array) -> tuple[Array, Array]:
     """The stacks of the rows times the chosen atoms, and of those atoms' cross-products."""
-    subcarriers, rows, size = projections.shape
+    subcarriers, rows, _ = projections.shape
     ha = np.empty((rows, len(chosen), subcarriers), np.complex128)
     gram = np.empty((len(chosen), len(chosen), subcarriers), np.complex128)
     for k in range(subcarriers):
@@ -70,7 +71,7 @@ def _gather(projections: Array, cross: Array, chosen: Array) -> tuple[Array, Arr
             for r in range(rows):
                 ha[r, j, k] = projections[k, r, chosen[j]]
             for i in range(len(chosen)):
-                gram[i, j, k] = cross[k, size - 1 + chosen[i] - chosen[j]]
+                gram[i, j, k] = cross[k, starts[i] + chosen[j]]
     return ha, gram
 
 
@@ -87,7 +88,7 @@ def _coefficients(
         for i in range(len(whitener)):
             fitted = 0j
             for j in range(i, len(whitener)):
-                fitted += spanned[r, j, k] * whitener[i, j, k].real
+                fitted += spanned[r, j, k] * whitener[i, j, k].conjugate()
             for o in range(outputs):
                 removed[i, o] -= direct[r, o] * fitted
 
@@ -101,7 +102,8 @@ def _log1p(x: Any) -> Any:
 def _score(
     projections: Array,
     cross: Array,
-    chosen: Array,
+    starts: Array,
+    bases: Array,
     whitener: Array,
     spanned: Array,
     weighting: Array,
@@ -109,19 +111,19 @@ def _score(
     measure: int,
 ) -> Array:
     subcarriers, rows, size = projections.shape
-    count, outputs = len(chosen), weighting.shape[1]
+    count, outputs = len(starts), weighting.shape[1]
     scores, powers = np.zeros(size), bank(outputs + 3, np.float32)
     # Padded with zeros, to be taken four at a time.
     direct, removed = (
         np.zeros((rows, outputs + 3), np.complex64),
         np.zeros((count, outputs + 3), np.complex64),
     )
-    basis = np.zeros((count, count + 3), np.float32)
+    basis = np.zeros((count, count + 3), cross.dtype)
     for k in range(subcarriers):
         _coefficients(whitener, spanned, weighting, k, direct, removed)
         for i in range(count):
             for j in range(count):
-                basis[i, j] = whitener[i, j, k].real
+                basis[i, j] = bases[i, j, k]
         for g in range(0, size, LANES):
             score = filled(np.float32(0))
             for o in range(0, outputs, 4):
@@ -138,7 +140,7 @@ def _score(
                             direct, r, o, load(projections, (k, r, g)), s0, s1, s2, s3
                         )
                 for i in range(count):
-                    overlap = load(cross, (k, size - 1 + g - chosen[i]))
+                    overlap = load(cross, (k, starts[i] + g))
                     s0, s1, s2, s3 = _add_to_four(removed, i, o, overlap, s0, s1, s2, s3)
                 score += (abs2(s0) + abs2(s1)) + (abs2(s2) + abs2(s3))
                 if measure == USER_RATES:
@@ -147,9 +149,9 @@ def _score(
             if measure != ENERGY:
                 fresh = filled(np.float32(antennas))
                 for o in range(0, count, 4):
-                    c0 = c1 = c2 = c3 = filled(np.float32(0))
+                    c0 = c1 = c2 = c3 = filled(basis[0, count])  # a zero, real or complex
                     for i in range(min(o + 4, count)):
-                        overlap = load(cross, (k, size - 1 + g - chosen[i]))
+                        overlap = load(cross, (k, starts[i] + g))
                         c0, c1, c2, c3 = _add_to_four(basis, i, o, overlap, c0, c1, c2, c3)
                     fresh -= (abs2(c0) + abs2(c1)) + (abs2(c2) + abs2(c3))
                 fresh = where(fresh > _LEAST_FRESH * antennas, fresh, _LEAST_FRESH * antennas)

@@ -19,12 +19,15 @@ def alternate(
     delays: Array,
     frequencies: Array,
     grid: CoherentGrid,
+    panels: int,
+    moves_delays: bool,
     iterations: int,
     epsilon: float,
 ) -> tuple[Array, Array]:
-    """Moves `delays` in place; gives the phases, and the MSE after each iteration.
+    """Moves `delays` in place, if asked; gives the phases, and the MSE after each iteration.
 
-    `target` is Fᴴ `by_subarray`, and A_k[t, c] = phases[t, c] exp(-j2π frequencies[k] delays[t // M, c]).
+    `target` is Fᴴ `by_subarray` and the design is `wired`, with
+    A_k[t, c] = phases[t, c] exp(-j2π frequencies[k] delays[t // M, c]).
     """
     plain, right = np.int64(PLAIN), np.int64(RIGHT_ADJOINT)
     (count, chains), subcarriers = delays.shape, len(frequencies)
@@ -40,14 +43,19 @@ def alternate(
         adjoint = product(spanned, whitener, right)
         root = whitening(product(adjoint, adjoint, right))
         inverse, weights = product(product(root, root, right), adjoint, plain), squared_norms(adjoint)
+        if panels > 1:  # there the chains are orthogonal, and F Dᴴ is exactly what each should follow
+            inverse, weights = adjoint, np.ones(subcarriers)
         gradients = correlate(_undo_lines(inverse, weights, lines), target)
         for line in range(count):
             for c in range(chains):
                 for m in range(target.shape[1]):
                     phases[line * target.shape[1] + m, c] = gradients[line, c, m]
         phases = unit_modulus(phases)
+        for t, c in np.ndindex(len(phases) if panels > 1 else 0, chains):
+            phases[t, c] *= t * panels // len(phases) == c
         partial = through_phases(target, phases, subcarriers)
-        best_coherent(_line_spectra(partial, inverse, weights), grid, delays.reshape(-1))
+        if moves_delays:
+            best_coherent(_line_spectra(partial, inverse, weights), grid, delays.reshape(-1))
     return phases, trace[1 : done + 1]
 
 

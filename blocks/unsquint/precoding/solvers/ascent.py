@@ -29,6 +29,8 @@ from unsquint.precoding.solvers.baseband import solve_baseband
 from unsquint.precoding.solvers.delay_grid import MagnitudeGrid, best_in_magnitude
 from unsquint.precoding.solvers.subarrays import through_lines, through_phases
 
+Loss = tuple[float, Array]
+"""The attenuation with delay, and the amplitude that each line leaves at none."""
 _FAINTEST = 1e-12
 
 
@@ -42,35 +44,46 @@ def ascend(
     centre: float,
     limits: Limits,
     mode: ServiceMode,
-    attenuation: float,
+    loss: Loss,
+    panels: int,
+    first_chain: int,
     sweeps: int,
     tolerance: float,
 ) -> float:
-    """Gives the rate that it reaches. `h` is `by_subarray`, and a grid of one point leaves the delays alone.
+    """Gives the rate that it reaches. It moves the chains from `first_chain` on.
 
+    `h` is `by_subarray`, the design is `wired`, and a grid of one point leaves the delays alone.
     Phasors are taken relative to the grid's `centre`, which changes no rate. A line attenuates by as much
     as its delay exceeds the chain's shortest, since the common delay is removed in the end.
     """
     chains = delays.shape[1]
     lines, gram = lines_and_gram(phases, _shifted(delays, -centre), offsets)
-    ha = _through(h, phases, delays, lines, attenuation)
+    ha = _through(h, phases, lines, _amplitudes(delays, loss[0], loss[1]))
     baseband, mix, level, rate = solve_baseband(ha, gram, mode)
     settled = np.zeros(chains, np.bool_)
     for turn in range(sweeps * chains if rate > 0 else 0):
         chain = turn % chains
-        if settled[chain]:
+        if settled[chain] or chain < first_chain:
             continue
         new_delays = _column(delays, chain)
-        amplitudes = _amplitudes(new_delays, attenuation)
+        cascaded = _column(loss[1], chain)
+        amplitudes = _amplitudes(new_delays, loss[0], cascaded)
+        first, count = chain % panels * (len(h) // panels), len(h) // panels
         gradient = _gradient(h, mix, baseband, level, phases, lines, amplitudes, chain)
         if grid[2] > 1:
-            new_delays = nearest_delays(_shifted(best_in_magnitude(gradient, grid), centre), limits)
+            own = nearest_delays(
+                _shifted(best_in_magnitude(gradient[first : first + count], grid), centre), limits
+            )
+            for line in range(len(h)):
+                new_delays[line, 0] = own[line % count, 0]
         new_lines = delay_phasors(_shifted(new_delays, -centre), offsets)
         new_phases = _best_phases(gradient, new_lines)
         if limits[3]:
             shifters = nearest_phases(rotated(new_phases, new_delays, limits[4]), limits)
             new_phases = rotated(shifters, new_delays, -limits[4])
-        new_ha = _through(h, new_phases, new_delays, new_lines, attenuation)
+        for t in range(len(phases) if panels > 1 else 0):
+            new_phases[t, 0] *= first <= t // h.shape[1] < first + count
+        new_ha = _through(h, new_phases, new_lines, _amplitudes(new_delays, loss[0], cascaded))
         for trial in (True, False):  # a second exchange takes the step back
             _exchange(phases.reshape(-1, chains, 1), new_phases.reshape(-1, 1, 1), chain)
             _exchange(delays.reshape(-1, chains, 1), new_delays.reshape(-1, 1, 1), chain)
@@ -95,23 +108,23 @@ def _column(delays: Array, chain: int) -> Array:
 
 
 @kernel
-def _amplitudes(delays: Array, attenuation: float) -> Array:
+def _amplitudes(delays: Array, attenuation: float, cascaded: Array) -> Array:
     result: Array = from_zero(delays)
     for line in range(delays.shape[0]):
         for c in range(delays.shape[1]):
-            result[line, c] = max(math.exp(-attenuation * result[line, c]), _FAINTEST)
+            result[line, c] = max(cascaded[line, c] * math.exp(-attenuation * result[line, c]), _FAINTEST)
     return result
 
 
 @kernel
-def _through(h: Array, phases: Array, delays: Array, lines: Array, attenuation: float) -> Array:
+def _through(h: Array, phases: Array, lines: Array, amplitudes: Array) -> Array:
     """The stack of H A, with the lines' loss."""
-    if attenuation:
-        amplitudes, phases = _amplitudes(delays, attenuation), phases.copy()
-        for t in range(len(phases)):
+    lossy, subarray = np.empty(phases.shape, np.complex64), h.shape[1]
+    for line in range(len(h)):
+        for t in range(line * subarray, (line + 1) * subarray):
             for c in range(phases.shape[1]):
-                phases[t, c] *= amplitudes[t * len(delays) // len(phases), c]
-    ha: Array = through_lines(through_phases(h, phases, lines.shape[2]), lines)
+                lossy[t, c] = phases[t, c] * np.float32(amplitudes[line, c])
+    ha: Array = through_lines(through_phases(h, lossy, lines.shape[2]), lines)
     return ha
 
 

@@ -25,8 +25,9 @@ def best_baseband(
     """D_k with ‖A_k D_k‖² = N_s, (K, N_RF, N_s). The power counts before any loss."""
     lossy, loss_db = phases, 0.0
     if weighs_loss:
-        amplitudes = link.delay_network.at_antennas(np.exp(-link.loss.attenuation * delays))
-        lossy, loss_db = phases * amplitudes.astype(np.float32), link.loss.fixed_db(bool(delays.any()))
+        network, with_lines = link.delay_network, bool(delays.any())
+        amplitudes = network.at_antennas(link.loss.amplitudes(delays, network.depths) ** with_lines)
+        lossy, loss_db = phases * amplitudes.astype(np.float32), link.loss.fixed_db(with_lines)
     ha, gram = through(h, lossy, delays, link), analog_gram(phases, delays, link)
     return from_stack(solve_baseband(ha, gram, service_mode(link, loss_db))[0])
 

@@ -1,5 +1,7 @@
 """The search of free designs for each delay line's delay."""
 
+import math
+
 import numpy as np
 
 from unsquint.model.frames import Real
@@ -22,6 +24,7 @@ from unsquint.numerics.simd.lanes import (
 from unsquint.numerics.tables import cached_table
 from unsquint.settings.memory import Needs
 
+_POINTS_PER_RESOLUTION = 3.5
 CoherentGrid = tuple[Array, Array, Array]
 MagnitudeGrid = tuple[Array, Array, int, bool]
 
@@ -128,3 +131,28 @@ def best_in_magnitude(spectra: Array, grid: MagnitudeGrid) -> Array:
                     (scores[best + 1] - scores[best - 1]) / (2 * bend) * (relative[1] - relative[0])
                 )
     return peaks
+
+
+def search_points(link: Link, subcarriers: int) -> int:
+    """For a search in magnitude on that many subcarriers, whose peaks are 1 / their band wide."""
+    resolutions = useful_span(link) * subcarriers * link.spacing
+    return 2 * LANES * max(1, math.ceil(_POINTS_PER_RESOLUTION * resolutions / (2 * LANES)))
+
+
+def search_grid(link: Link, subcarriers: int) -> DelayGrid:
+    """The hardware's own delays where they are few; else a grid whose peaks are then rounded to them.
+
+    Lines whose elements add up cannot be searched one by one, and get a grid of one point.
+    """
+    span, count, band = (
+        useful_span(link),
+        search_points(link, subcarriers),
+        (subcarriers, link.spacing, link.carrier),
+    )
+    first, step = (link.max_delay - span) / 2, span / (count - 1)
+    if not span or link.delay_network.cascades:
+        return delay_grid(*band, 0.0, 0.0, 1)
+    if link.delay_step is None or link.delay_step < step:
+        return delay_grid(*band, first, step, count)
+    skipped = int(first / link.delay_step)
+    return delay_grid(*band, skipped * link.delay_step, link.delay_step, link.delay_levels - 2 * skipped)

@@ -5,7 +5,6 @@ over their squint, or to trade delay against loss.
 """
 
 import dataclasses
-import math
 
 import numpy as np
 
@@ -15,49 +14,62 @@ from unsquint.numerics.jit import contiguous
 from unsquint.numerics.linalg.modes import ServiceMode
 from unsquint.numerics.phasors import phasors
 from unsquint.precoding.analog_design import AnalogDesign, from_zero
+from unsquint.precoding.solvers.ascent import Loss
 from unsquint.precoding.solvers.rate_gradient import rate_and_gradient
 
 _REMEMBERED_STEPS = 6
 
 
 def ascend_jointly(
-    start: AnalogDesign, h: Complex, link: Link, mode: ServiceMode, iterations: int, tolerance: float
+    start: AnalogDesign,
+    h: Complex,
+    link: Link,
+    mode: ServiceMode,
+    loss: Loss,
+    iterations: int,
+    tolerance: float,
 ) -> AnalogDesign:
-    """`h` is `by_subarray`. It stops once an iteration adds less than `tolerance` of the rate."""
+    """`h` is `by_subarray`. It stops once an iteration adds less than `tolerance` of the rate.
+
+    The variables are the shifters' angles and the delay elements, which have bounds in every topology.
+    """
     from scipy.optimize import Bounds, minimize
 
-    shape, offsets = start.at_carrier.shape, contiguous(link.offsets, np.float64)
-    count, attenuation = start.at_carrier.size, link.loss.attenuation
-    # In these units a line bends the rate as much as a shifter does.
-    per_second = 2 * np.pi * link.bandwidth * math.sqrt(link.subarray / 12)
-    delays = from_zero(start.delays) if attenuation else start.delays
+    network, offsets = link.delay_network, contiguous(link.offsets, np.float64)
+    connected, count = network.connected, network.shifter_count
+    # In these units an element bends the rate about as much as a shifter does.
+    moved = link.subarray * network.slopes_of_elements(np.ones(start.delays.shape))
+    per_second = 2 * np.pi * link.bandwidth * np.sqrt(moved / 12)
+    elements = network.elements(from_zero(start.delays) if link.loss.attenuation else start.delays)
 
     def unpacked(x: Real) -> tuple[Complex, Real]:
-        return phasors(x[:count].reshape(shape) / (2 * np.pi)), x[count:].reshape(delays.shape) / per_second
+        phases = np.zeros(connected.shape, np.complex64)
+        phases[connected] = phasors(x[:count] / (2 * np.pi))
+        return phases, network.totals(x[count:].reshape(elements.shape) / per_second)
 
-    first = np.concatenate([np.angle(start.at_carrier).ravel(), delays.ravel() * per_second], dtype=float)
-    reference = rate_and_gradient(h, *unpacked(first), offsets, mode, attenuation)[0]
+    def rate_and_slopes(x: Real) -> tuple[float, Real]:
+        rate, *slopes = rate_and_gradient(h, *network.wired(*unpacked(x)), offsets, mode, loss)
+        by_angle, by_delay = network.unwired(*slopes)
+        by_element = network.slopes_of_elements(by_delay) * (free / per_second)
+        return rate, np.concatenate([by_angle[connected], by_element.ravel()])
+
+    free = link.max_delay > 0
+    first = np.concatenate(
+        [np.angle(start.at_carrier[connected]), (elements * per_second).ravel()], dtype=float
+    )
+    reference = rate_and_slopes(first)[0]
     if not (reference > 0 and iterations):
         return start
-    free = link.max_delay > 0
-    scale = -count / reference  # which makes the bend of each variable about 1, at any SNR
 
     def objective(x: Real) -> tuple[float, Real]:
-        rate, by_angle, by_delay = rate_and_gradient(h, *unpacked(x), offsets, mode, attenuation)
-        return scale * rate, scale * np.concatenate(
-            [by_angle.ravel(), by_delay.ravel() * (free / per_second)]
-        )
+        """Scaled so that the bend of each variable is about 1, at any SNR."""
+        rate, slopes = rate_and_slopes(x)
+        return -count / reference * rate, -count / reference * slopes
 
-    lowest, highest = np.zeros(len(first)), np.full(len(first), link.max_delay * per_second)
-    lowest[:count], highest[:count] = -np.inf, np.inf
+    lowest, highest = np.full(len(first), -np.inf), np.full(len(first), np.inf)
+    lowest[count:], highest[count:] = 0, link.max_delay * per_second.ravel()
+    bounds = Bounds(lowest, highest) if free else None
     effort = {"maxiter": iterations, "ftol": tolerance, "gtol": 0, "maxcor": _REMEMBERED_STEPS}
-    found = minimize(
-        objective,
-        first,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=Bounds(lowest, highest) if free else None,
-        options=effort,
-    )
+    found = minimize(objective, first, jac=True, method="L-BFGS-B", bounds=bounds, options=effort)
     phases, delays = unpacked(found.x)
     return dataclasses.replace(start, at_carrier=phases, delays=delays)

@@ -10,24 +10,25 @@ from unsquint.numerics.linalg.antenna_last import correlate
 from unsquint.numerics.linalg.modes import ServiceMode
 from unsquint.numerics.linalg.subcarrier_last import RIGHT_ADJOINT, product
 from unsquint.numerics.simd.lanes import LANES, conj, filled, fma, load, store, total
+from unsquint.precoding.solvers.ascent import Loss
 from unsquint.precoding.solvers.baseband import solve_baseband
 from unsquint.precoding.solvers.subarrays import through_lines, through_phases
 
 
 @kernel
 def rate_and_gradient(
-    h: Array, phases: Array, delays: Array, offsets: Array, mode: ServiceMode, attenuation: float
+    h: Array, phases: Array, delays: Array, offsets: Array, mode: ServiceMode, loss: Loss
 ) -> tuple[float, Array, Array]:
     """The rate, and its slopes in the phases' angles (N_T, N_RF) and in the delays (N_TTD, N_RF).
 
-    `h` is `by_subarray`, and the rest are an `AnalogDesign`'s. The baseband is at its best, so only A moves:
+    `h` is `by_subarray`, and the design is `wired`. The baseband is at its best, so only A moves:
     dR/dA* is (Hᴴ mix - A D) Dᴴ / level, the gain of the signal less the price of the power.
     """
     (count, chains), subcarriers, subarray = delays.shape, len(offsets), h.shape[1]
     lines, gram = lines_and_gram(phases, delays, offsets)
-    lossy = lines.copy()
-    for line, c in np.ndindex(count if attenuation else 0, chains):
-        amplitude = math.exp(-attenuation * delays[line, c])
+    lossy, (attenuation, cascaded) = np.empty(lines.shape, np.complex128), loss
+    for line, c in np.ndindex(count, chains):
+        amplitude = cascaded[line, c] * math.exp(-attenuation * delays[line, c])
         for k in range(0, subcarriers, LANES):
             store(lossy, (line, c, k), load(lines, (line, c, k)) * amplitude)
     partial = through_phases(h, phases, subcarriers)

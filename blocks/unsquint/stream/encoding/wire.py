@@ -157,5 +157,6 @@ def link_settings(link: Any) -> dict[str, Any] | None:
     if link is None:
         return None
     values = parameter_values(link) if dataclasses.is_dataclass(link) else link
+    values = link.identity() if hasattr(link, "novel_settings") else values
     plain = msgspec.json.decode(msgspec.json.encode(values, enc_hook=str))
     return plain if isinstance(plain, dict) else {"link": plain}

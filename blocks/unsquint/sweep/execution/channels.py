@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from unsquint.channel.realizations import open_file
+from unsquint.channel.realizations import open_file, takes_loss
 from unsquint.formats import BUNDLED
 from unsquint.formats.channel_file import ChannelFile
 from unsquint.formats.readers import deepmimo
@@ -22,6 +22,7 @@ class Excerpt(ChannelFile):
     def __init__(self, whole: ChannelFile, frames: Iterable[int], link: Link) -> None:
         super().__init__(whole.file, whole.format)
         self.frames, self.sizes, self.suggested = whole.frames_for(link), whole.sizes, whole.suggested
+        self.takes_loss = takes_loss(whole, link, whole.file)
         self._held = {frame: whole.read(frame, link) for frame in frames}
 
     def read(self, frame: int, link: Link) -> Rays | Channel:

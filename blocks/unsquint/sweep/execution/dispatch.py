@@ -90,7 +90,7 @@ class Dispatcher:
         count = _FIRST_TASK_FRAMES if seconds is None else math.ceil(_TASK_SECONDS / seconds)
         if job.seconds_per_frame is None:
             count = min(count, _UNTIMED_TASK_FRAMES)
-        if job.point.file is not None and "tx_antennas" in job.point.file.opened.sizes:
+        if job.point.file is not None and job.point.file.opened.holds_responses:
             count = min(count, _TASK_BYTES // (8 * math.prod(job.point.scenario.link.channel_shape)))
         return max(1, count)
 

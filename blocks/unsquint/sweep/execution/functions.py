@@ -143,6 +143,7 @@ def _library_name(value: Any) -> list[str]:
 def _as_first_released(link: Link) -> dict[str, Any]:
     state = {name: getattr(link, name) for name in RELEASED_FIELDS} | {"given": link.given}
     state |= {name: vars(link)[name] for name in vars(link) if name in ("offsets", "line_frequencies")}
+    state |= {name: link.identity()[name] for name in link.novel_settings()}
     return state | ({} if link.loss == InsertionLoss() else {"loss": link.loss})
 
 

@@ -8,6 +8,7 @@ from decimal import Decimal
 from typing import Any
 
 from unsquint.chain.settings import SETTINGS
+from unsquint.model.array_spec import ArraySpec
 from unsquint.settings.errors import InputError, unknown
 from unsquint.settings.parameters import Parameter
 from unsquint.settings.units import parse_quantity
@@ -54,6 +55,8 @@ def values_of(name: str, given: Any) -> list[Any]:
     if name in REAL_TIME:
         raise InputError(f"`{name}` has no effect in a sweep, which does not run in real time; leave it out")
     declared = SETTINGS[name]
+    if name in ("tx_array", "rx_array") and getattr(given, "ndim", 0) == 2:
+        return [ArraySpec.of(name, given)]
     given = given.tolist() if hasattr(given, "tolist") else given
     if isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping):
         items = list(itertools.islice(given, MAX_POINTS + 1))

@@ -11,6 +11,7 @@ from unsquint.chain.settings import SETTINGS
 from unsquint.channel.models.registry import CUSTOM, is_model
 from unsquint.formats import BUNDLED
 from unsquint.formats.containers.text import read_text
+from unsquint.model.array_spec import SHAPES
 from unsquint.settings.errors import InputError, unknown
 from unsquint.settings.specs import spec_name
 from unsquint.sweep.grid.axes import exists, values_of
@@ -94,6 +95,11 @@ def _value(name: str, value: Any, folder: Path) -> Any:
             if not _is_named(each) and each == Path(each).stem and not exists(beside(each)):
                 raise unknown("channel", each, known)
         return [each if _is_named(each) else beside(each) for each in names]
+    if name in ("tx_array", "rx_array"):
+        return [
+            each if each is None or spec_name(each) in SHAPES else beside(each)
+            for each in values_of(name, value)
+        ]
     if name == "precoder":
         specs = [spec.strip() for spec in values_of(name, value)[0].split(",")]
         return [beside(spec) if spec_name(spec).endswith(".py") else spec for spec in specs]

@@ -66,6 +66,7 @@ class Planner:
     def __init__(self) -> None:
         self._files: dict[tuple[Any, ...], ClientFile] = {}
         self._functions: dict[tuple[str, str], Function] = {}
+        self._tables: set[Path] = set()
         self._said: set[str] = set()
 
     def __enter__(self) -> Self:
@@ -79,7 +80,9 @@ class Planner:
     def inputs(self) -> set[Path]:
         """The files that the points read."""
         code = [Path(name) for _, name in self._functions if name.endswith(".py")]
-        return {path.resolve() for path in (*code, *(file.path for file in self._files.values()))}
+        return {
+            path.resolve() for path in (*code, *self._tables, *(file.path for file in self._files.values()))
+        }
 
     def point(self, fixed: dict[str, Any], place: dict[str, Any]) -> Point:
         file = self._file(fixed | place)
@@ -98,7 +101,9 @@ class Planner:
         for each in caught:
             self.warn(str(each.message))
         functions = self._functions_of(scenario)
-        settings = scenario.settings() | ({"channel": file.digest} if file else {})
+        arrays = (scenario.given.get(name) for name in ("tx_array", "rx_array"))
+        self._tables |= {Path(spec_name(each)) for each in arrays if each and each.kind == "table"}
+        settings = scenario.settings() | scenario.link.identity() | ({"channel": file.digest} if file else {})
         model, options = split_spec(source.channel)
         if ("channel", model) in functions:
             settings["channel"] = [functions["channel", model].digest, options]

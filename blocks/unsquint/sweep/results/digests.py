@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from unsquint.chain.settings import SETTINGS
+from unsquint.model.defaults import AS_FIRST_RELEASED
 from unsquint.model.link import RELEASED_FIELDS
 
 _FIRST_SETTINGS = {
@@ -36,7 +37,11 @@ def program_digest() -> str:
 
 def work_key(settings: dict[str, Any], spec: str, function: str | bool, revisions: Sequence[str] = ()) -> str:
     """Where a store files one precoder's frames. A later setting counts only where it is used."""
-    later = {name for name in settings.keys() - _FIRST_SETTINGS if settings[name] == SETTINGS[name].default}
+    later = {
+        name
+        for name in settings.keys() - _FIRST_SETTINGS
+        if settings[name] == AS_FIRST_RELEASED.get(name, SETTINGS[name].default)
+    }
     deciding = {name: value for name, value in settings.items() if name not in later}
     # A frame's result depends neither on how many follow nor on the other precoders.
     return digest(program_digest(), deciding | {"frames": None, "precoder": None}, spec, function, *revisions)

@@ -21,6 +21,7 @@ MOST_PANELS = 24
 LINES = ("-", "--", "-.", ":")
 _TITLES = {
     "rate": "Rate (bit/s/Hz)",
+    "gbit_per_second": "Rate (Gbit/s)",
     "share": "Share of the digital rate",
     "snr_db": "SNR",
     "csi_error_db": "CSI error",

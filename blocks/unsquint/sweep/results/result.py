@@ -42,7 +42,7 @@ def summarise(point: Point, spec: str, measured: Sequence[Measured]) -> Row:
     if link.users > 1:
         row |= {f"rate_user_{user}": rate for user, rate in enumerate(result.user_rates.tolist())}
     later = (name for name, each in metrics().summaries.items() if each.tabular and name not in row)
-    return row | {name: getattr(result, name) for name in later}
+    return row | {name: value for name in later if (value := getattr(result, name)) is not None}
 
 
 def share_interval(rates: Sequence[float], references: Sequence[float]) -> float:
@@ -110,8 +110,15 @@ class SweepResult:
         """The main columns, as text for a person."""
         axes = [name for name in self.axes if name != "frames"]
         columns = {name: [shown(name, row[name]) for row in self.rows] for name in axes}
-        forms = {"precoder": "", "frames": ",", "rate": ".2f", "ci95": ".2f", "share": ".1%"}
-        titles = {"rate": "bit/s/Hz", "ci95": "+/- 95%", "share": "of digital"}
+        forms = {
+            "precoder": "",
+            "frames": ",",
+            "rate": ".2f",
+            "ci95": ".2f",
+            "share": ".1%",
+            "gbit_per_second": ",.2f",
+        }
+        titles = {"rate": "bit/s/Hz", "ci95": "+/- 95%", "share": "of digital", "gbit_per_second": "Gbit/s"}
         return columns | {
             titles.get(name, name): [format(row[name], form) for row in self.rows]
             for name, form in forms.items()

@@ -46,6 +46,7 @@ class Measured(NamedTuple):
     @classmethod
     def of(cls, result: FrameResult) -> "Measured":
         later = {name: value for name, value in result.values.items() if name not in (*cls._fields, "atoms")}
+        later = {name: value for name, value in later.items() if value is not None}
         return cls(*(getattr(result, name) for name in cls._fields[:-1]), later)  # type: ignore[call-arg]
 
     def as_result(self, spec: str) -> FrameResult:

@@ -11,7 +11,10 @@ from unsquint.hardware.power import power_draw
 from unsquint.hardware.presets import preset_values
 from unsquint.model.link import Link
 
-CHOICES = ("hardware", "ttds", "max_delay", "delay_step", "phase_bits")
+NAMED = ("hardware", "network", "ttd_topology")
+"""Choices that are among the candidates only where they are given."""
+PARTS = ("ttds", "max_delay", "delay_step", "phase_bits")
+CHOICES = (*NAMED, *PARTS)
 _PHASE_BITS = (1, 2, 3, 4, 5, 6)
 # Phase shifters absorb the carrier, so a step need only resolve the band.
 _STEPS_PER_RESOLUTION = (1, 2, 4, 8)
@@ -20,12 +23,14 @@ _RANGES = 3  # the one that spans the array, and shorter ones by halves
 
 def candidates(link: Link, given: dict[str, list[Any]]) -> Iterator[dict[str, Any]]:
     """Every combination of the `given` values, with defaults for the rest. A preset is taken as it is."""
-    for hardware in given.get("hardware", [None]):
-        preset = preset_values(hardware)
+    offered = {name: given[name] for name in NAMED if name in given}
+    for values in itertools.product(*offered.values()):
+        named = dict(zip(offered, values, strict=True))
+        preset = preset_values(named.get("hardware"))
+        wired = link.replace(network=named.get("network"), ttd_topology=named.get("ttd_topology"))
         bits = given.get("phase_bits", [None] if "shifter_loss_db" in preset else _PHASE_BITS)
-        named = {"hardware": hardware} if "hardware" in given else {}
-        for ttds in given.get("ttds") or _line_counts(link):
-            for (longest, step), phase_bits in itertools.product(_lines(link, ttds, given, preset), bits):
+        for ttds in given.get("ttds") or _line_counts(wired):
+            for (longest, step), phase_bits in itertools.product(_lines(wired, ttds, given, preset), bits):
                 yield named | {
                     "ttds": ttds,
                     "max_delay": longest,
@@ -45,14 +50,28 @@ def rank(scenario: Scenario) -> tuple[float, ...]:
 
 
 def _line_counts(link: Link) -> list[int]:
-    """Divisors of N_T, up to where a subarray's squint is well within its beam."""
+    """Divisors of a chain's antennas, up to where a subarray's squint is well within its beam."""
+    geometry, driven = link.tx_geometry, link.tx_antennas // link.delay_network.panels
+    if geometry.line_labels is not None:
+        return [link.ttds]
+    enough = 2 * driven * link.bandwidth / link.carrier
+    if not geometry.is_half_wave_line:
+        resolutions = max(1.0, 4 * _span(link) * link.bandwidth)
+        enough = resolutions * (
+            math.pi if geometry.kind == "circular" else 1 if geometry.kind == "line" else resolutions
+        )
     counts = [1]
-    for count in range(2, link.tx_antennas + 1):
-        if link.tx_antennas % count == 0 and count >= 1.3 * counts[-1]:
+    for count in range(2, driven + 1):
+        if driven % count == 0 and count >= 1.3 * counts[-1]:
             counts.append(count)
-            if count >= 2 * link.tx_antennas * link.bandwidth / link.carrier:
+            if count >= enough:
                 break
     return counts
+
+
+def _span(link: Link) -> float:
+    """The seconds that a wave takes across the antennas of one chain."""
+    return aperture(link) / (link.delay_network.panels if link.tx_geometry.kind == "line" else 1)
 
 
 def _lines(
@@ -66,7 +85,7 @@ def _lines(
         return [(0.0, None)]  # one delay for a whole chain changes nothing (Lemma 2)
     usual = [_rounded(1 / (parts * link.bandwidth), 3) for parts in _STEPS_PER_RESOLUTION]
     if not ranges:
-        return [(longest, step) for step in steps or usual for longest in _ranges(link, step)]
+        return [(longest, step) for step in steps or usual for longest in _ranges(link, ttds, step)]
     pairs = []
     for longest in ranges:
         fitting = [step for step in steps or usual if None in (step, longest) or step <= longest]
@@ -76,9 +95,11 @@ def _lines(
     return pairs or [(ranges[0], steps and steps[0])]
 
 
-def _ranges(link: Link, step: float | None) -> list[float]:
+def _ranges(link: Link, ttds: int, step: float | None) -> list[float]:
     """A stepped line uses all the steps that its bits give, since more of them draw no more."""
-    whole = max(aperture(link), 0.5 / link.carrier)
+    whole = max(_span(link), 0.5 / link.carrier)
+    if link.ttd_topology != "parallel":  # an element need only reach the next subarray
+        whole = max(whole / ttds if link.tx_geometry.kind == "line" else whole, 0.5 / link.carrier)
     if step is None:
         return [_rounded(whole / 2**halvings, 6) for halvings in range(_RANGES)]
     spanning = max(1, math.ceil(math.log2(whole / step + 1)))

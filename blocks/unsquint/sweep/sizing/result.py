@@ -74,9 +74,10 @@ def parts(row: Row) -> str:
         steps = (
             f"in steps of {shown('delay_step', row['delay_step'])}" if row["delay_step"] else "with no steps"
         )
-        count = f"{row['ttds']} delay line{'s' * (row['ttds'] > 1)} a chain"
+        topology = "" if row.get("ttd_topology") in (None, "parallel") else f"{row['ttd_topology']} "
+        count = f"{row['ttds']} {topology}delay line{'s' * (row['ttds'] > 1)} a chain"
         lines = f"{count}, of {shown('max_delay', row['max_delay'])} {steps},"
-    return f"{lines} and {shifters} phase shifters"
+    return f"{lines} and {shifters} phase shifters" + ", sub-connected" * (row.get("network") == "sub")
 
 
 def _account(row: Row) -> list[str]:

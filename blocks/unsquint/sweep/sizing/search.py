@@ -25,7 +25,7 @@ from unsquint.sweep.grid.points import Planner, Point
 from unsquint.sweep.results.outputs import PathName
 from unsquint.sweep.results.result import Row, share_interval, shared_settings, summarise
 from unsquint.sweep.results.store import Measured, check_results_fit
-from unsquint.sweep.sizing.candidates import CHOICES, candidates, rank
+from unsquint.sweep.sizing.candidates import CHOICES, NAMED, PARTS, candidates, rank
 from unsquint.sweep.sizing.plot import size_figure
 from unsquint.sweep.sizing.result import SizeResult, best_of
 from unsquint.sweep.study import Destination, Study, cluster_for
@@ -102,6 +102,8 @@ def _plan(planner: Planner, grid: Grid) -> tuple[list[Point], Point]:
     fixed = {name: value for name, value in grid.fixed.items() if name not in CHOICES}
     flawless = {name: value for name, value in fixed.items() if name not in parameters(ArrayEmulator)}
     flawless |= {name: fixed[name] for name in ("seed", "delay_stage") if name in fixed}
+    if len(given.get("network", ())) == 1:  # a table's lines may fit that network alone
+        flawless["network"] = given["network"][0]
     plain = planner.point(flawless, {})
     specs = plain.scenario.specs
     if len(specs) > 1 or not uses_delays(specs[0]):
@@ -119,8 +121,8 @@ def _plan(planner: Planner, grid: Grid) -> tuple[list[Point], Point]:
 def _without_lines(planner: Planner, grid: Grid, answer: Row) -> Point:
     """The answer's phase shifters alone, with the best design for them."""
     fixed = {name: value for name, value in grid.fixed.items() if name not in CHOICES}
-    place = {"ttds": 1, "max_delay": 0.0, "delay_step": None, "phase_bits": answer["phase_bits"]}
-    return planner.point(fixed | {"precoder": WITHOUT_LINES}, place | {"hardware": answer.get("hardware")})
+    place = {name: answer[name] for name in (*NAMED, "ttds", "phase_bits") if name in answer}
+    return planner.point(fixed | {"precoder": WITHOUT_LINES}, place | {"max_delay": 0.0, "delay_step": None})
 
 
 @dataclass
@@ -179,7 +181,7 @@ class _Search:
         kept = math.fsum(rates) / total if (total := math.fsum(references)) else 0.0
         complete, power = len(measured) == len(point.order), rank(point.scenario)[0]
         row = summarise(point, point.scenario.specs[0], measured)
-        row |= {name: getattr(link, name) for name in CHOICES[1:]}  # with a preset's figures
+        row |= {name: getattr(link, name) for name in PARTS}  # with a preset's figures
         row |= {"power": power, "bits_per_joule": row["rate"] * link.bandwidth / power}
         row |= {"kept": kept, "kept_ci95": share_interval(rates, references)}
         return row | {"complete": complete, "reaches": complete and kept >= self.share}

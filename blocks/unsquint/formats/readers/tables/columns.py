@@ -4,9 +4,10 @@ import difflib
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 from unsquint.formats.limits import quoted
 from unsquint.settings.errors import InputError, warn
@@ -15,6 +16,7 @@ EXAMPLE = "realization,gain_re,gain_im,delay_ns,aod_deg,aoa_deg"
 _TIMES = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 _ANGLES = {"deg": math.pi / 180, "rad": 1.0}
 _DECIBELS = {"db": 1.0}
+LENGTHS = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "um": 1e-6}
 _SPELLINGS = {
     "s": "sec secs second seconds",
     "ms": "msec milliseconds",
@@ -23,6 +25,11 @@ _SPELLINGS = {
     "ps": "psec picoseconds",
     "deg": "degs degree degrees",
     "rad": "rads radian radians",
+    "m": "metre metres meter meters",
+    "km": "",
+    "cm": "centimetres centimeters",
+    "mm": "millimetres millimeters",
+    "um": "micrometres micrometers microns",
     "db": "decibels",
     "dbm": "",
     "": "lin linear",
@@ -56,6 +63,8 @@ _ROLES: dict[str, tuple[str, dict[str, float] | None]] = {
     "aoa": (_angle("a", _AZIMUTH, "a") + "|angleofarrival|arrivalangle", _ANGLES),
     "zod": (_angle("z", _ZENITH, "d"), _ANGLES),
     "zoa": (_angle("z", _ZENITH, "a"), _ANGLES),
+    "tx_range": ("(tx|transmit|departure)(range|radius)|ranget[x]?", LENGTHS),
+    "rx_range": ("(rx|receive|arrival)(range|radius)|ranger[x]?", LENGTHS),
     "unclear": (f"ao[da]{_ELEVATION}", _ANGLES),
     "eod": (_angle("e", _ELEVATION, "d"), _ANGLES),
     "eoa": (_angle("e", _ELEVATION, "a"), _ANGLES),
@@ -110,6 +119,19 @@ def recognise(titles: Sequence[str]) -> list[Column]:
     return columns
 
 
+@dataclass(frozen=True)
+class Schema:
+    """What a kind of table means. How its text or its sheet is spelt is the same for all."""
+
+    name: str
+    example: str
+    fewest_columns: int
+    recognise: Callable[[Sequence[str]], list[Column]]
+    choose: Callable[[str, Sequence[str]], dict[str, Column]]
+    build: Callable[[str, str, dict[str, Column], dict[str, Any]], Any]
+    """From the file's name, its format, the columns and their values."""
+
+
 def choose_columns(place: str, titles: Sequence[str]) -> dict[str, Column]:
     """The columns to read, by role, from left to right. `place` is the header's file and line."""
     known = recognise(titles)
@@ -142,7 +164,14 @@ def choose_columns(place: str, titles: Sequence[str]) -> dict[str, Column]:
                 "name it zod_deg or zoa_deg for the first, eod_deg or eoa_deg for the second"
             )
     wanted = [*_gain_form(roles, usable), "delay", "aod", "aoa"]
-    for options in (("realization", "frame"), ("user",), ("zod", "eod"), ("zoa", "eoa")):
+    for options in (
+        ("realization", "frame"),
+        ("user",),
+        ("zod", "eod"),
+        ("zoa", "eoa"),
+        ("tx_range",),
+        ("rx_range",),
+    ):
         wanted += [role for role in options if role in roles][:1]
     columns = sorted(map(one, wanted), key=lambda column: column.index)
     chosen = {"realization" if column.role == "frame" else column.role: column for column in columns}

@@ -6,14 +6,15 @@ import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from unsquint.formats.containers.stored import Stored, Variables
 from unsquint.formats.containers.text import read_text
 from unsquint.formats.readers.tables.cells import Numbers, is_comment, is_number
-from unsquint.formats.readers.tables.columns import EXAMPLE
-from unsquint.formats.readers.tables.path_table import PathTable
+from unsquint.formats.readers.tables.columns import Schema
+from unsquint.formats.readers.tables.path_table import PATHS
 from unsquint.formats.readers.tables.rows import (
     HEADER_LINES,
     Row,
@@ -31,28 +32,30 @@ _SPACED_CELL = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^\W\d][^\s)\]]*[)\]])?')
 _DECIMAL_COMMA = re.compile(r"\b0,\d|\d,\d{1,2}(?!\d)|\d,\d{4}")
 
 
-def open_text(path: Path, file: str) -> PathTable | Variables:
-    """A path table, or the bare matrix of numbers in a file that names no columns."""
+def open_text(path: Path, file: str, schema: Schema = PATHS) -> Any:
+    """The schema's table, or the bare matrix of numbers in a file that names no columns."""
     text = read_text(path)
     top = text[:_TOP].split("\n")[:HEADER_LINES]
-    headers = {each: find_header(_loose_rows(top, each)) for each in _SEPARATORS if each in text[:_TOP]}
+    headers = {
+        each: find_header(_loose_rows(top, each), schema) for each in _SEPARATORS if each in text[:_TOP]
+    }
     found = {separator: header for separator, header in headers.items() if header}
     if not found:
-        return _matrix(file, text, top)
+        return _matrix(file, text, top, schema)
     # A comment that lists the columns may use other separators than the header below it.
-    separator = max(found, key=lambda each: header_rank(found[each]))
+    separator = max(found, key=lambda each: header_rank(found[each], schema))
     last, titles = found[separator]
     titles[0] = titles[0].lstrip("#%/ ")
     below = next((row for row in _loose_rows(top, separator) if row[0] > last and not is_blank(row[1])), None)
     joined = with_units(file, found[separator], below) if below else None
-    builder = TableBuilder(file, last, joined or titles)
+    builder = TableBuilder(file, last, joined or titles, schema)
     last = below[0] if below and joined else last
 
     for first, stretch in _stretches(text, sum(len(line) + 1 for line in top[:last]), last + 1):
         if not _parse_in_bulk(builder, stretch, first, separator):
             builder.add_rows(_rows(file, stretch, first, separator))
     marks = ", decimal commas" if builder.numbers.comma else ""
-    return builder.table(f"path table, text with {_SEPARATORS[separator]}{marks}")
+    return builder.table(f"text with {_SEPARATORS[separator]}{marks}")
 
 
 def _spaced_cells(line: str) -> list[str]:
@@ -136,14 +139,14 @@ def _parse_in_bulk(builder: TableBuilder, stretch: str, first: int, separator: s
     return True
 
 
-def _matrix(file: str, text: str, top: list[str]) -> Variables:
+def _matrix(file: str, text: str, top: list[str], schema: Schema) -> Variables:
     sample = [line for line in top if line.strip() and not is_comment(line)][:2]
     if not sample:
         raise InputError(f"{file} holds only blank lines or comments; export it again")
     separator = next((each for each in _SEPARATORS if each in sample[-1].strip()), ",")
     if not all(is_number(cell) for _, cells in _loose_rows(sample, separator) for cell in cells if cell):
         raise InputError(
-            f"{file}: no line names the columns of a path table; give it a header such as {EXAMPLE}"
+            f"{file}: no line names the columns of a {schema.name}; give it a header such as {schema.example}"
         )
     rows = [row for row in _rows(file, text, 1, separator) if not is_blank(row[1])]
     if rows[0][1] == ["", *map(str, range(len(rows[0][1]) - 1))]:  # pandas numbers its rows and columns

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from unsquint.formats.channel_file import ChannelFile
 from unsquint.formats.limits import MAX_DELAY, MAX_GAIN, check_paths, check_sizes
-from unsquint.formats.readers.tables.columns import Column
+from unsquint.formats.readers.tables.columns import EXAMPLE, Column, Schema, choose_columns, recognise
 from unsquint.model.frames import Indexes, Real
 from unsquint.model.link import Link
 from unsquint.model.rays import Rays, direction
@@ -40,8 +40,10 @@ class PathTable(ChannelFile):
                 f"{labels[-1]:.0f}, which are left out; to count one as an outage, give it a row of gain 0"
             )
 
-        gain = _gain(values)
-        table = Rays.of(gain, values["delay"], _direction(values, "od"), _direction(values, "oa"), user).table
+        gain, ranges = _gain(values), (values.get("tx_range", np.nan), values.get("rx_range", np.nan))
+        table = Rays.of(
+            gain, values["delay"], _direction(values, "od"), _direction(values, "oa"), user, ranges
+        ).table
         order = np.argsort(frame, kind="stable")
         order = order[gain[order] != 0]
         self._table = table[:, order]
@@ -49,6 +51,9 @@ class PathTable(ChannelFile):
 
     def read(self, frame: int, link: Link) -> Rays:
         return Rays(self._table[:, self._starts[frame] : self._starts[frame + 1]].copy())
+
+
+PATHS = Schema("path table", EXAMPLE, 4, recognise, choose_columns, PathTable)
 
 
 def _check(file: str, role: str, column: Column, values: Values) -> None:
@@ -61,6 +66,8 @@ def _check(file: str, role: str, column: Column, values: Values) -> None:
         wrong, fault = (scale == 1) & (np.abs(found) > 4 * np.pi), "is over two turns; is it in degrees?"
     elif role in ("gain_db", "loss_db"):
         wrong, fault = (found if role == "gain_db" else -found) > _MAX_DB, "is beyond the limit of 300 dB"
+    elif role.endswith("_range"):
+        wrong, fault = found <= 0, "is no range; give the distance to the scatterer"
     elif role == "magnitude":
         wrong, fault = (found < 0) | (found > MAX_GAIN), "is no magnitude; if it is in dB, name it gain_db"
     else:

@@ -9,36 +9,34 @@ from numpy.typing import NDArray
 
 from unsquint.formats.limits import quoted
 from unsquint.formats.readers.tables.cells import Numbers, is_comment, is_number
-from unsquint.formats.readers.tables.columns import choose_columns, name_and_unit, recognise
-from unsquint.formats.readers.tables.path_table import PathTable
+from unsquint.formats.readers.tables.columns import Schema, name_and_unit
 from unsquint.settings.errors import InputError
 
 Row = tuple[int, list[str]]
 """A line's number, from 1, and its cells."""
 HEADER_LINES = 1000
-_FEWEST_COLUMNS = 4
 
 
 def is_blank(cells: Sequence[str]) -> bool:
     return not "".join(cells).strip() or is_comment(cells[0])
 
 
-def is_data(cells: Sequence[str]) -> bool:
-    return not is_blank(cells) and sum(map(is_number, cells[:100])) >= _FEWEST_COLUMNS
+def is_data(cells: Sequence[str], schema: Schema) -> bool:
+    return not is_blank(cells) and sum(map(is_number, cells[:100])) >= schema.fewest_columns
 
 
-def header_rank(row: Row) -> tuple[int, bool, int, int]:
+def header_rank(row: Row, schema: Schema) -> tuple[int, bool, int, int]:
     """Titles and comments may speak of the columns too. The header names enough of them, and comes last."""
-    named = len({column.role for column in recognise(row[1][:1000])})
-    return min(named, _FEWEST_COLUMNS), not is_comment(row[1][0]), row[0], named
+    named = len({column.role for column in schema.recognise(row[1][:1000])})
+    return min(named, schema.fewest_columns), not is_comment(row[1][0]), row[0], named
 
 
-def find_header(rows: Iterable[Row]) -> Row | None:
+def find_header(rows: Iterable[Row], schema: Schema) -> Row | None:
     best, rank = None, (2, False, 0, 0)
     for row in rows:
-        if rank[0] == _FEWEST_COLUMNS and is_data(row[1]):
+        if rank[0] == schema.fewest_columns and is_data(row[1], schema):
             break
-        if (found := header_rank(row)) > rank:
+        if (found := header_rank(row, schema)) > rank:
             best, rank = row, found
     return best
 
@@ -66,9 +64,9 @@ def with_units(file: str, header: Row, below: Row) -> list[str] | None:
 class TableBuilder:
     """Gathers a table's rows, in batches that are parsed here or already were."""
 
-    def __init__(self, file: str, line: int, titles: list[str]) -> None:
-        self.file, self.titles = file, titles
-        self.columns = choose_columns(f"{file}, line {line}", titles)
+    def __init__(self, file: str, line: int, titles: list[str], schema: Schema) -> None:
+        self.file, self.titles, self._schema = file, titles, schema
+        self.columns = schema.choose(f"{file}, line {line}", titles)
         kinds = {column.index: "c16" if role == "gain" else "f8" for role, column in self.columns.items()}
         self.dtype = np.dtype([(str(index), kinds.get(index, "U1")) for index in range(len(titles))])
         """A row, with only the first letter of each cell that is not read."""
@@ -105,7 +103,7 @@ class TableBuilder:
         batch = dict(zip(roles, np.array(values).reshape(-1, len(real)).T, strict=True))
         self._batches.append(batch | {"line": np.array(lines), "gain": np.array(gains, complex)})
 
-    def table(self, format: str) -> PathTable:
+    def table(self, format: str) -> Any:
         self.numbers.check_marks()
         if self._short and self._numbers_at_end:
             raise self._wrong_width(*self._short)
@@ -118,7 +116,7 @@ class TableBuilder:
                 "not complex and have no unit; name it gain_db or magnitude beside phase_deg, or gain_re "
                 "beside gain_im"
             )
-        return PathTable(self.file, format, self.columns, values)
+        return self._schema.build(self.file, f"{self._schema.name}, {format}", self.columns, values)
 
     def _check_width(self, line: int, cells: list[str]) -> None:
         """A row may leave off remarks at its end, but not numbers, since then a cell may have slipped."""

@@ -1,4 +1,4 @@
-"""Path tables in Excel workbooks."""
+"""Tables in Excel workbooks."""
 
 import itertools
 import warnings
@@ -10,8 +10,8 @@ from typing import Any
 
 from unsquint.formats.containers.numpy_files import check_member
 from unsquint.formats.limits import MAX_TEXT_BYTES, quoted, refusing_damage
-from unsquint.formats.readers.tables.columns import EXAMPLE
-from unsquint.formats.readers.tables.path_table import PathTable
+from unsquint.formats.readers.tables.columns import Schema
+from unsquint.formats.readers.tables.path_table import PATHS
 from unsquint.formats.readers.tables.rows import (
     HEADER_LINES,
     Row,
@@ -25,7 +25,7 @@ from unsquint.settings.errors import InputError
 _EXCEL_ROWS = 2**20
 
 
-def open_workbook(path: Path, file: str, sheet: str | None) -> PathTable:
+def open_workbook(path: Path, file: str, sheet: str | None, schema: Schema = PATHS) -> Any:
     """The table on the named sheet, or on the only one that has a header. Formulas are not evaluated."""
     import openpyxl
 
@@ -40,24 +40,24 @@ def open_workbook(path: Path, file: str, sheet: str | None) -> PathTable:
         with closing(
             openpyxl.load_workbook(source, read_only=True, data_only=True, keep_links=False)
         ) as book:
-            name, header = _sheet_and_header(file, book, sheet)
+            name, header = _sheet_and_header(file, book, sheet, schema)
             return _table(
-                f"{file}, sheet {quoted(name)}" if book.worksheets[1:] else file, book[name], header
+                f"{file}, sheet {quoted(name)}" if book.worksheets[1:] else file, book[name], header, schema
             )
 
 
-def _sheet_and_header(file: str, book: Any, sheet: str | None) -> tuple[str, Row]:
+def _sheet_and_header(file: str, book: Any, sheet: str | None, schema: Schema) -> tuple[str, Row]:
     names = [each.title for each in book.worksheets]
     if sheet is not None and sheet not in names:
         raise InputError(
             f"`variable` {quoted(sheet)} is no sheet of {file}; it has {', '.join(map(quoted, names))}"
         )
     tops = {name: itertools.islice(_rows(book[name]), HEADER_LINES) for name in ([sheet] if sheet else names)}
-    found = [(name, header) for name, top in tops.items() if (header := find_header(top))]
-    found = [(name, header) for name, header in found if len(header[1]) >= 4] or found
+    found = [(name, header) for name, top in tops.items() if (header := find_header(top, schema))]
+    found = [(name, header) for name, header in found if len(header[1]) >= schema.fewest_columns] or found
     if not found:
         raise InputError(
-            f"{file}: no row names the columns of a path table; give it a header such as {EXAMPLE}"
+            f"{file}: no row names the columns of a {schema.name}; give it a header such as {schema.example}"
         )
     if found[1:]:
         raise InputError(
@@ -67,16 +67,16 @@ def _sheet_and_header(file: str, book: Any, sheet: str | None) -> tuple[str, Row
     return found[0]
 
 
-def _table(file: str, sheet: Any, header: Row) -> PathTable:
+def _table(file: str, sheet: Any, header: Row, schema: Schema) -> Any:
     width = len(header[1])
     # A sheet's cells cannot slip sideways, so whatever stands beside the table is left out.
     rows = ((line, (cells + [""] * width)[:width]) for line, cells in _rows(sheet) if line > header[0])
     rows = (row for row in rows if not is_blank(row[1]))
     below = list(itertools.islice(rows, 1))
     joined = with_units(file, header, below[0]) if below else None
-    builder = TableBuilder(file, header[0], joined or header[1])
+    builder = TableBuilder(file, header[0], joined or header[1], schema)
     builder.add_rows(rows if joined else itertools.chain(below, rows))
-    return builder.table("path table, Excel workbook")
+    return builder.table("Excel workbook")
 
 
 def _rows(sheet: Any) -> Iterator[Row]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from unsquint.hardware.limits import aperture
 from unsquint.metrics.evm import model_mse, sinr_db
 from unsquint.model.frames import EffectiveChannel, Real
 from unsquint.model.link import Link
@@ -69,9 +70,7 @@ class Shaper:
     def shape(self, effective: EffectiveChannel) -> Shape:
         link, view = self._link, self._view
         transmitter = Transmitter(effective.weights, link)
-        paths = (
-            Rays.from_paths(effective.paths) if effective.paths is not None and effective.paths.size else None
-        )
+        paths = effective.rays or None  # an outage has none either
         arrivals = np.zeros(transmitter.baseband.shape[1]) if paths is None else transmitter.arrivals(paths)
         slow = transmitter.baseband * phasors(-np.outer(link.offsets, arrivals))[..., None]
         gauge = self._gauge(effective.g, slow, transmitter.precoder(), has_paths=paths is not None)
@@ -143,7 +142,7 @@ def _seconds(link: Link, effective: EffectiveChannel, paths: Rays | None) -> flo
     """About how far from its strongest arrival the impulse response may reach."""
     seconds, lines = link.subcarriers / link.bandwidth / 2, effective.weights.delays
     if paths is not None:
-        seconds += np.ptp(paths.delay) + link.tx_antennas / link.carrier
+        seconds += np.ptp(paths.delay) + max(link.tx_antennas / link.carrier, 2 * aperture(link))
         seconds += 0.0 if lines is None else np.ptp(lines)
     return float(seconds)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from unsquint.channel.response import response
+from unsquint.channel.response import departure_lags, response
 from unsquint.model.frames import Real, Weights
 from unsquint.model.link import Link
 from unsquint.model.rays import Rays
@@ -28,25 +28,26 @@ class Transmitter:
         self._analog = None
         if weights.phases is not None and weights.delays is not None:
             self._analog = contiguous(weights.phases, np.complex64), contiguous(weights.delays, np.float64)
+            self._wired = link.delay_network.wired(*self._analog)
         digital = self._analog is None
         self.baseband: Array = (
             np.fft.ifft(weights.baseband, axis=1, norm="ortho") if digital else weights.baseband
         )
 
     def precoder(self) -> Array:
-        """A_k D_k, (K, N_T, N_s)."""
+        """A_k D_k, (K, N_T, N_s), with the antennas in the network's order."""
         if self._analog is None:
             return self._weights.baseband
-        link, phases = self._link, self._analog[0]
+        link, phases = self._link, self._wired[0]
         by_line = self._lines(link.offsets)[..., None] * self.baseband[:, None]
-        product = phases.reshape(link.ttds, link.subarray, -1) @ by_line.astype(np.complex64)
+        product = phases.reshape(-1, link.subarray, link.rf_chains) @ by_line.astype(np.complex64)
         return np.asarray(product.reshape(link.subcarriers, link.tx_antennas, -1))
 
     def arrivals(self, paths: Rays) -> Real:
         """For each beam, the seconds after which its strongest path arrives."""
         link = self._link
         probes = centred_grid(_PROBES) * link.bandwidth
-        lags = link.tx_geometry.lags(paths.departure)
+        lags = departure_lags(paths, link)
         steering = (phasors(-(link.carrier + f) * lags)[None] for f in probes)
         reach = sum(np.abs(self._through(x, probes[[i]])[0]) ** 2 for i, x in enumerate(steering))
         strongest = (np.abs(paths.gain[:, None]) ** 2 * reach).argmax(0)
@@ -79,19 +80,20 @@ class Transmitter:
         if self._analog is None:
             return np.fft.fft(x, axis=2, norm="ortho")
         lowest, spacing = self._link.line_carrier + offsets[0], np.ptp(offsets) / max(len(offsets) - 1, 1)
-        stack = through_analog(contiguous(x, np.complex64), *self._analog, float(lowest), float(spacing))
+        phases, delays = self._analog[0], self._link.delay_network.at_antennas(self._analog[1])
+        stack = through_analog(contiguous(x, np.complex64), phases, delays, float(lowest), float(spacing))
         return np.asarray(stack.transpose(2, 0, 1))
 
     def _lines(self, offsets: Real) -> Array:
         """The delay lines' phasors, (F, N_TTD, N_RF)."""
         assert self._analog is not None
-        return phasors(-np.multiply.outer(self._link.line_carrier + offsets, self._analog[1]))
+        return phasors(-np.multiply.outer(self._link.line_carrier + offsets, self._wired[1]))
 
     def _power(self, baseband: Array, offsets: Real) -> Real:
         """‖A(f) d(f)‖² of each column, (F, streams)."""
         if self._analog is None:
             return np.asarray((np.abs(baseband) ** 2).sum(1), np.float64)
-        subarrays = self._analog[0].astype(complex).reshape(self._link.ttds, self._link.subarray, -1)
+        subarrays = self._wired[0].astype(complex).reshape(-1, self._link.subarray, self._link.rf_chains)
         # R of a QR has the subarray's Gram matrix, in fewer rows.
         by_line = self._lines(offsets).transpose(1, 2, 0)[..., None] * baseband.swapaxes(0, 1)
         radiated = np.linalg.qr(subarrays, mode="r") @ by_line.reshape(*by_line.shape[:2], -1)

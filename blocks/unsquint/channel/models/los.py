@@ -1,0 +1,33 @@
+"""The direct path alone."""
+
+import numpy as np
+
+from unsquint.channel.propagation.distance import check_outside
+from unsquint.model.array_spec import ArraySpec
+from unsquint.model.link import Link
+from unsquint.model.rays import DIRECT, Rays, direction
+from unsquint.settings.errors import InputError
+
+
+def link_for_los(link: Link, azimuth: float = 0.0) -> Link:
+    """Unless the link says otherwise, waves are spherical and a directional receiver faces the sender."""
+    if link.distance is None:
+        raise InputError("`channel` los needs the receiver's place; give `distance`, such as 20m")
+    if link.users > 1:
+        raise InputError(
+            "`channel` los has one receiver; leave `users` out, or give a path table with a row for each"
+        )
+    changes: dict[str, str] = {} if "wavefront" in link.given else {"wavefront": "spherical"}
+    receiver = ArraySpec.of("rx_array", link.rx_array)
+    if link.rx_geometry.directional and "facing" not in receiver.options("rx_array"):
+        changes["rx_array"] = receiver.with_option(f"facing={(azimuth + 180) % 360:g}")
+    return link.replace(**changes)
+
+
+def direct_ray(link: Link, azimuth: float = 0.0, zenith: float = 90.0) -> Rays:
+    """Of gain 1, from the origin of one array to that of the other. The link's distance gives it its loss."""
+    assert link.distance is not None
+    towards = direction(*np.radians([azimuth, zenith]))
+    ray = Rays.of(1, 0, towards, -towards, ranges=(link.distance, link.distance)).changed({DIRECT: 1})
+    check_outside(ray, link)
+    return ray

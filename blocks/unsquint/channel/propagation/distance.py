@@ -1,0 +1,75 @@
+"""Rays' lengths: what `distance` makes of them, and what spherical waves and absorption need of them."""
+
+import numpy as np
+
+from unsquint.model.frames import Real
+from unsquint.model.geometry import SPEED_OF_LIGHT
+from unsquint.model.link import Link
+from unsquint.model.rays import DELAY, FREE_SPACE, RX_RANGE, TX_RANGE, Rays
+from unsquint.settings.errors import InputError
+from unsquint.settings.units import format_quantity
+
+_AT_ONCE = 1e-12  # seconds; a first path this early has had its delay taken off
+
+
+def free_space(length: Real | float, frequency: Real | float) -> Real:
+    """The amplitude between isotropic antennas."""
+    return np.asarray(SPEED_OF_LIGHT / (4 * np.pi * frequency * length))
+
+
+def has_absolute_delays(rays: Rays) -> bool:
+    return bool((rays.delay > _AT_ONCE).all())
+
+
+def travelled(rays: Rays, link: Link, with_loss: bool) -> Rays:
+    """The rays with each user's first at the link's distance, if it has one, and with their ranges.
+
+    `with_loss`, each also takes the free-space loss of its own length.
+    """
+    if link.distance is not None and len(rays):
+        firsts = np.array([rays.delay[rays.user == user].min(initial=np.inf) for user in range(link.users)])
+        delays = rays.delay - firsts[rays.user.astype(int)] + link.distance / SPEED_OF_LIGHT
+        rays = rays.changed({DELAY: delays, FREE_SPACE: with_loss})
+        rays = rays.scaled(free_space(SPEED_OF_LIGHT * delays, link.carrier)) if with_loss else rays
+    if link.absorption and not has_absolute_delays(rays):
+        raise _no_lengths("`absorption`")
+    return _with_ranges(rays, link) if link.wavefront == "spherical" else rays
+
+
+def _with_ranges(rays: Rays, link: Link) -> Rays:
+    """A direct or mirrored wave is spherical about the far end's image, so its range is its whole length."""
+    unknown = np.isnan(rays.table[TX_RANGE]).any() or (
+        len(link.rx_geometry) > 1 and np.isnan(rays.table[RX_RANGE]).any()
+    )
+    if unknown and not has_absolute_delays(rays):
+        raise _no_lengths("`wavefront` spherical")
+    lengths = SPEED_OF_LIGHT * np.maximum(rays.delay, _AT_ONCE)
+    rays = rays.changed(
+        {row: np.where(np.isnan(rays.table[row]), lengths, rays.table[row]) for row in (TX_RANGE, RX_RANGE)}
+    )
+    check_outside(rays, link)
+    return rays
+
+
+def check_outside(rays: Rays, link: Link) -> None:
+    ends = {
+        "transmit": (link.tx_geometry, rays.departure, TX_RANGE),
+        "receive": (link.rx_geometry, rays.arrival, RX_RANGE),
+    }
+    for name, (geometry, directions, row) in ends.items():
+        if (inside := geometry.encloses(directions, rays.table[row])).any():
+            near, size = (
+                format_quantity(float(f"{x:.3g}"), "m")
+                for x in (rays.table[row][inside][0], 2 * geometry.radius)
+            )
+            other = "receiver" if name == "transmit" else "transmitter"
+            raise InputError(
+                f"a {other} or scatterer {near} away lies inside the {name} array, which is {size} across; "
+                "give a larger `distance`, or a smaller array"
+            )
+
+
+def _no_lengths(setting: str) -> InputError:
+    return InputError(
+        f"{setting} needs each path's length, but the delays count from the first path; give `distance`"
+    )

@@ -1,0 +1,38 @@
+"""The SNR at one antenna, and once the beams are formed, on a link with a budget."""
+
+import math
+
+import numpy as np
+
+from unsquint.metrics.metric import each_frame, summary
+from unsquint.metrics.results import RateResult
+from unsquint.model.frames import EffectiveChannel
+from unsquint.model.link import Link
+
+
+@each_frame("channel_gain")
+def gain_of_frame(effective: EffectiveChannel, link: Link) -> float | None:
+    return effective.channel_gain
+
+
+@each_frame("beam_gain")
+def beam_gain_of_frame(effective: EffectiveChannel, link: Link) -> float | None:
+    """What all the receive antennas gather together, as a share of the transmit power."""
+    if link.tx_power_dbm is None:
+        return None
+    return float(np.square(np.abs(effective.g), dtype=float).sum() / (link.subcarriers * link.streams))
+
+
+@summary()
+def antenna_snr_db(result: RateResult) -> float | None:
+    """Between one transmit and one receive antenna, at the whole power."""
+    return _snr_db(result, "channel_gain")
+
+
+@summary()
+def beamformed_snr_db(result: RateResult) -> float | None:
+    return _snr_db(result, "beam_gain")
+
+
+def _snr_db(result: RateResult, gain: str) -> float | None:
+    return result.link.snr_db + 10 * math.log10(mean) if (mean := result.mean(gain)) else None
