@@ -56,7 +56,7 @@ def cluster_channel(link, frame=0, **options):
 def exact_analog(weights, link):
     f = link.offsets + (link.carrier if link.delay_stage == "rf" else 0)
     lines = np.exp(-2j * np.pi * f[:, None, None] * weights.delays)
-    return weights.phases.astype(complex) * np.repeat(lines, link.subarray, axis=1)
+    return weights.phases.astype(complex) * lines[:, link.delay_network.line_of_antenna]
 
 
 def exact_precoder(weights, link):

@@ -14,11 +14,15 @@ from unsquint.cli.main import dispatch
 ROOT = Path(__file__).parents[1]
 PAGES = [
     ROOT / "README.md",
-    *(ROOT / "docs" / f"{name}.md" for name in ("running", "precoders", "hardware", "csi", "channel-files")),
+    *(
+        ROOT / "docs" / f"{name}.md"
+        for name in ("running", "arrays", "precoders", "hardware", "csi", "channel-files")
+    ),
 ]
 PEERS = {"peer.py"}  # waits for a flowgraph, and with_peer.py gives it one
 RELEASED = ROOT / "tests" / "data" / "released" / "flowgraphs"
 PRINTED = {
+    "beams.py": r"The focus lies 2\.0 m away, with a gain of 0\.9",
     "csi.py": r"denoised +rate-max: 31\.6",
     "custom_block.py": r"64 antennas blocked, in processes lce-ssp: 20\.4",
     "gnuradio_link.py": r"50000 samples met 3 channels",

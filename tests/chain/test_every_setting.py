@@ -20,6 +20,7 @@ from unsquint.cli.main import dispatch
 
 BASE = {"tx_antennas": 32, "ttds": 4, "subcarriers": 16, "frames": 3, "precoder": "lce-ssp"}
 BUDGET = {"channel": "etoile", "tx_power_dbm": 30, "noise_figure_db": 8}
+LOS = BUDGET | {"channel": "los", "distance": 2, "azimuth": 20, "precoder": "rate-max", "carrier": 3.8e11}
 OTHER_VALUES = {
     "precoder": "e-ssp",
     "seed": 1,
@@ -68,10 +69,22 @@ OTHER_VALUES = {
     "line_power": "1mW",
     "denoise": True,
     "delay_stage": "baseband",
+    "tx_array": "planar:4x8",
+    "rx_array": "line:element=tr38901",
+    "wavefront": "spherical",
+    "network": "sub",
+    "ttd_topology": "serial",
+    "distance": 30,
+    "absorption": True,
+    "temperature": 310,
+    "pressure": 500,
+    "vapour_density": 20,
+    "azimuth": 50,
+    "zenith": 60,
 }
 NEEDS = {"denoise": {"csi_error_db": 0}, "delay_stage": {"delay_error": "2ps"}}
 REAL_TIME = {"frame_rate", "endless"}  # tested where time passes
-CONTEXTS = [{}, {"users": 2}, BUDGET, {"speed": 3}, {"channel": "cdl-d"}]
+CONTEXTS = [{}, {"users": 2}, BUDGET, {"speed": 3}, {"channel": "cdl-d"}, LOS]
 
 
 def figures(**given):
@@ -102,7 +115,7 @@ def test_every_setting_changes_a_figure_or_is_refused(context):
             figures(**before), rel=1e-5
         ):
             idle.append(name)
-    assert idle == (["seed"] if "etoile" in context.values() else [])  # nothing is random on a file alone
+    assert idle == (["seed"] if context in (BUDGET, LOS) else [])  # nothing is random on these alone
 
 
 @pytest.mark.parametrize(

@@ -22,4 +22,4 @@ def test_phasors_do_not_drift_over_a_large_array_and_band():
 
 
 def test_no_path_is_no_channel():
-    assert not response(Rays(np.empty((12, 0))), us.Link()).any()
+    assert not response(Rays(np.empty((14, 0))), us.Link()).any()

@@ -11,6 +11,7 @@ from pathlib import Path
 HEADLINE = ("designs", "flowgraph")
 TOPICS = (
     *HEADLINE,
+    "arrays",
     "kernels",
     "scaling",
     "startup",

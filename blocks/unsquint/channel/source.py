@@ -105,8 +105,11 @@ class ChannelSource(Block):
 
     def adapt(self, link: Link) -> Link:
         if self.channel == "los":
-            return link_for_los(link, self.azimuth or 0)
-        return link if self.file is None else realizations.fitted_link(link, self.file, self.channel)
+            link = link_for_los(link, self.azimuth or 0)
+        elif self.file is not None:
+            link = realizations.fitted_link(link, self.file, self.channel)
+        sure = self.channel in registry.BUILT_IN if self.file is None else self.file.built_from_rays
+        return link.replace(built_from_rays=sure)
 
     def prepare(self) -> None:
         self._check_options()

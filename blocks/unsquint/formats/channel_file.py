@@ -36,6 +36,11 @@ class ChannelFile(ABC):
         """Whether its antennas are its own, and are not built from rays."""
         return "tx_antennas" in self.sizes
 
+    @property
+    def built_from_rays(self) -> bool:
+        """Whether its channels are surely those of the link's arrays."""
+        return not self.holds_responses
+
     @abstractmethod
     def read(self, frame: int, link: Link) -> Rays | Channel:
         """One realization: paths where the file gives angles, else the response on the link's band."""

@@ -54,6 +54,11 @@ class Geometry:
         return float(np.linalg.norm(self.positions.T - self.centre, axis=1).max())
 
     @cached_property
+    def reach(self) -> float:
+        """How far from the origin that sphere extends."""
+        return self.radius + float(np.linalg.norm(self.centre))
+
+    @cached_property
     def is_half_wave_line(self) -> bool:
         """The paper's array, however it is turned."""
         return self.kind == "line" and self.spacing == HALF_WAVELENGTH
@@ -61,6 +66,10 @@ class Geometry:
     @cached_property
     def _plane_lags(self) -> Real:
         return self.positions / -SPEED_OF_LIGHT
+
+    @cached_property
+    def _squared_lags(self) -> Real:
+        return np.asarray(np.square(self._plane_lags).sum(axis=0))
 
     def lags(self, directions: Real, ranges: Real | None = None) -> Real:
         """Seconds by which each element lags the origin, (rays, elements), for directions (3, rays).
@@ -71,9 +80,9 @@ class Geometry:
         if ranges is None:
             return plane
         # (|R e - p| - R) / c, in a form that loses no digits far away.
-        bend = np.nan_to_num(SPEED_OF_LIGHT / ranges)[:, None]
-        excess = 2 * plane + bend * np.square(self._plane_lags).sum(axis=0)
-        return np.asarray(excess / (1 + np.sqrt(np.maximum(1 + bend * excess, 0))))
+        bend = np.fmax(SPEED_OF_LIGHT / ranges, 0)[:, None]
+        excess = 2 * plane + bend * self._squared_lags
+        return np.asarray(excess / (1 + np.sqrt(np.abs(1 + bend * excess))))
 
     def gains(self, directions: Real) -> Real | None:
         """Each element's amplitude gain, (rays, elements) or (rays, 1) for all. None if isotropic."""

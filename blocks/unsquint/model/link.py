@@ -65,6 +65,8 @@ class Link:
     """The fields that were not left out. It must stay the first: see `_following_again`."""
     loss: InsertionLoss = field(default=InsertionLoss(), repr=False, metadata=INTERNAL)
     """What the `ArrayEmulator` has told its precoder."""
+    built_from_rays: bool = field(default=False, repr=False, compare=False, metadata=INTERNAL)
+    """Whether the `ChannelSource` has said that its channels are surely those of `tx_array`."""
     tx_antennas: int = parameter(None, minimum=1, maximum=65536, doc="N_T; 256 unless a file says otherwise")
     rx_antennas: int = parameter(None, minimum=1, maximum=1024, doc="N_R; 4 unless a file says otherwise")
     users: int = parameter(
@@ -168,8 +170,10 @@ class Link:
 
     def replace(self, **changes: Any) -> "Link":
         """A copy with some fields changed; those that were left out follow again."""
-        values: dict[str, Any] = self.given | {"loss": self.loss} | changes
-        return Link(**values)
+        values: dict[str, Any] = (
+            self.given | {"loss": self.loss, "built_from_rays": self.built_from_rays} | changes
+        )
+        return type(self)(**values)
 
     def novel_settings(self) -> list[str]:
         """The fields in use that the first release did not have. A peer that lacks one would be misled."""

@@ -38,16 +38,14 @@ def travelled(rays: Rays, link: Link, with_loss: bool) -> Rays:
 
 def _with_ranges(rays: Rays, link: Link) -> Rays:
     """A direct or mirrored wave is spherical about the far end's image, so its range is its whole length."""
-    unknown = np.isnan(rays.table[TX_RANGE]).any() or (
-        len(link.rx_geometry) > 1 and np.isnan(rays.table[RX_RANGE]).any()
-    )
-    if unknown and not has_absolute_delays(rays):
+    ranges = rays.table[TX_RANGE : RX_RANGE + 1]
+    unknown = np.isnan(ranges)
+    if not has_absolute_delays(rays) and unknown[: 1 + (len(link.rx_geometry) > 1)].any():
         raise _no_lengths("`wavefront` spherical")
-    lengths = SPEED_OF_LIGHT * np.maximum(rays.delay, _AT_ONCE)
-    rays = rays.changed(
-        {row: np.where(np.isnan(rays.table[row]), lengths, rays.table[row]) for row in (TX_RANGE, RX_RANGE)}
-    )
-    check_outside(rays, link)
+    ranges = np.where(unknown, SPEED_OF_LIGHT * np.maximum(rays.delay, _AT_ONCE), ranges)
+    rays = rays.changed({TX_RANGE: ranges[0], RX_RANGE: ranges[1]})
+    if ranges.min(initial=np.inf) <= max(link.tx_geometry.reach, link.rx_geometry.reach):
+        check_outside(rays, link)
     return rays
 
 

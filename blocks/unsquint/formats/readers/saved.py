@@ -81,6 +81,10 @@ class SavedChannels(ResponseFile):
             _Ragged(variables, name, self.frames) for name in ("paths", "mean_sines", "bearings")
         )
 
+    @property
+    def built_from_rays(self) -> bool:
+        return self._paths.read(0) is not None
+
     def read(self, frame: int, link: Link) -> Channel:
         h = self._response(frame, link)
         # On another band, or with other users or arrays, the paths would no longer add up to the response.

@@ -55,6 +55,6 @@ def _draw_rates(axes: Any, gigahertz: Any, results: Mapping[str, RateResult]) ->
         added = f"delay lines add {found.points:.0f} points"
         axes.fill_between(gigahertz, *edges, color="#D55E00", alpha=0.12, linewidth=0, label=added)
     axes.set(title="Mean rate on each subcarrier", xlabel="Frequency (GHz)", ylabel="Rate (bit/s/Hz)")
-    axes.set_ylim(bottom=0)
+    axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     axes.grid(alpha=0.3)
     axes.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)

@@ -5,10 +5,11 @@ import numpy as np
 from unsquint.numerics.jit import Array, kernel
 from unsquint.numerics.linalg.antenna_last import four_rows, four_zeros
 from unsquint.numerics.simd.elementary import ANCHOR_EVERY, cis
-from unsquint.numerics.simd.lanes import LANES, bank, fma, get, load, put, store
+from unsquint.numerics.simd.lanes import LANES, WIDE_REGISTERS, bank, fma, get, load, put, store
 
 ONES = np.empty((0, 0), np.float32)
 _PATHS_AT_ONCE = 48  # their steering phasors then stay in the first-level cache
+_VALUES = 2 if WIDE_REGISTERS else 1  # of antennas at once; the compiler drops the sums that are not stored
 
 
 @kernel
@@ -27,7 +28,7 @@ def sum_rays(
 
     Σ_p gains[r, p] amplitudes[p, t] tones[k, p] exp(-j2π f_k (row_lags[r, p] + lags[p, t]))
 
-    `amplitudes` and `tones` are real, and may be empty for 1. It takes four rows by 32 columns at a time,
+    `amplitudes` and `tones` are real, and may be empty for 1. It takes four rows at a time,
     and moves a steering phasor from one subcarrier to the next by one multiplication.
     """
     (subcarriers, _, antennas), rows = h.shape, len(row_lags)
@@ -45,11 +46,11 @@ def sum_rays(
                     for k in range(len(tones)):
                         store(arrivals, (k, i, p), load(arrivals, (k, i, p)) * load(tones, (k, first + p)))
             r0, r1, r2, r3 = four_rows(row + top, row + rows)
-            for t in range(0, antennas, 2 * LANES):
+            for t in range(0, antennas, _VALUES * LANES):
                 for k in range(subcarriers):
                     if k % ANCHOR_EVERY == 0:
-                        for slot in range(2 * count):
-                            place = first + slot // 2, t + slot % 2 * LANES
+                        for slot in range(_VALUES * count):
+                            place = first + slot // _VALUES, t + slot % _VALUES * LANES
                             lag = load(lags, place)
                             put(steering, slot, cis(lag * -(lowest + k * spacing)))
                             if len(amplitudes):
@@ -59,14 +60,15 @@ def sum_rays(
                     a0, a1, a2, a3 = four_zeros()
                     b0, b1, b2, b3 = four_zeros()
                     for p in range(count):
-                        near, far = get(steering, 2 * p), get(steering, 2 * p + 1)
+                        near, far = get(steering, _VALUES * p), get(steering, _VALUES * p + 1)
                         a0, b0 = fma(arrivals[k, 0, p], near, a0), fma(arrivals[k, 0, p], far, b0)
                         a1, b1 = fma(arrivals[k, 1, p], near, a1), fma(arrivals[k, 1, p], far, b1)
                         a2, b2 = fma(arrivals[k, 2, p], near, a2), fma(arrivals[k, 2, p], far, b2)
                         a3, b3 = fma(arrivals[k, 3, p], near, a3), fma(arrivals[k, 3, p], far, b3)
-                        put(steering, 2 * p, near * get(steps, 2 * p))
-                        put(steering, 2 * p + 1, far * get(steps, 2 * p + 1))
-                    for at, s0, s1, s2, s3 in ((t, a0, a1, a2, a3), (t + LANES, b0, b1, b2, b3)):
+                        put(steering, _VALUES * p, near * get(steps, _VALUES * p))
+                        if _VALUES > 1:
+                            put(steering, 2 * p + 1, far * get(steps, 2 * p + 1))
+                    for at, s0, s1, s2, s3 in ((t, a0, a1, a2, a3), (t + LANES, b0, b1, b2, b3))[:_VALUES]:
                         if at < antennas:
                             if first:
                                 s0, s1 = s0 + load(h, (k, r0, at)), s1 + load(h, (k, r1, at))

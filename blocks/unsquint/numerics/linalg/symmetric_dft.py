@@ -11,9 +11,22 @@ import numpy as np
 from unsquint.numerics.jit import Array, kernel
 from unsquint.numerics.linalg.antenna_last import four_rows, four_zeros
 from unsquint.numerics.simd.elementary import cis
-from unsquint.numerics.simd.lanes import LANES, fma, get, imag, load, put, real, reverse, store, times_j
+from unsquint.numerics.simd.lanes import (
+    LANES,
+    WIDE_REGISTERS,
+    fma,
+    get,
+    imag,
+    load,
+    put,
+    real,
+    reverse,
+    store,
+    times_j,
+)
 
 _LONGEST_RUN = 15
+_ROWS_AT_ONCE = 4 if WIDE_REGISTERS else 1  # the compiler drops the sums that are not stored
 
 
 @kernel
@@ -57,7 +70,7 @@ def transform_tile(folded: Array, table: Array, first: int, g: int, out: Array) 
     """
     rows, _, pairs = folded.shape
     up, down = out.shape[1] // 2 + g, out.shape[1] // 2 - LANES - g
-    for start in range(0, rows, 4):
+    for start in range(0, rows, _ROWS_AT_ONCE):
         r0, r1, r2, r3 = four_rows(start, rows)
         c0, c1, c2, c3 = four_zeros()
         s0, s1, s2, s3 = four_zeros()
@@ -68,6 +81,6 @@ def transform_tile(folded: Array, table: Array, first: int, g: int, out: Array) 
             c1, s1 = fma(folded[r1, 0, i], cosine, c1), fma(folded[r1, 1, i], sine, s1)
             c2, s2 = fma(folded[r2, 0, i], cosine, c2), fma(folded[r2, 1, i], sine, s2)
             c3, s3 = fma(folded[r3, 0, i], cosine, c3), fma(folded[r3, 1, i], sine, s3)
-        for r, even, odd in ((r0, c0, s0), (r1, c1, s1), (r2, c2, s2), (r3, c3, s3)):
+        for r, even, odd in ((r0, c0, s0), (r1, c1, s1), (r2, c2, s2), (r3, c3, s3))[:_ROWS_AT_ONCE]:
             store(out, (r, up), even + times_j(odd))
             store(out, (r, down), reverse(even - times_j(odd)))

@@ -10,10 +10,15 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 16
+WIDE_REGISTERS = "+avx512f" in str(
+    get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+)
+"""Whether eight complex sums fit the registers. Kernels then keep more at once, with the same results."""
 Parts = list[Any]
 """The real vector of a value, and then its imaginary one if it has one."""
 

@@ -20,6 +20,7 @@ from numba.extending import intrinsic as _numba_intrinsic
 from unsquint.numerics.jit import inlined
 from unsquint.numerics.simd import lane_types as lt
 from unsquint.numerics.simd.lane_types import LANES as LANES
+from unsquint.numerics.simd.lane_types import WIDE_REGISTERS as WIDE_REGISTERS
 from unsquint.numerics.simd.lane_types import Lanes, Parts
 
 _INT32 = ir.IntType(32)

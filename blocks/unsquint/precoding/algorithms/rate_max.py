@@ -30,10 +30,13 @@ from unsquint.precoding.solvers.subarrays import by_subarray
 from unsquint.settings.memory import Needs
 from unsquint.settings.parameters import parameter
 
+_POOR_START, _POOR_NEAR, _CLEARLY_BETTER = 0.8, 0.85, 1.01  # of the rate that the ascent reaches
+_LEAST_ATOMS = 64
+
 
 @dataclass(frozen=True)
 class RateMax(Algorithm):
-    """Ascends the rate from `rate-ssp`, a chain at a time, with each line's delay and phases chosen jointly.
+    """Ascends the rate a chain at a time, with each line's delay and phases chosen jointly, on any array.
 
     A step linearises the water-filled rate in one chain's column of A, and is kept only if the rate,
     on the hardware's own delays and phases, has risen. Where parts are lossy or lines very short, it also
@@ -56,14 +59,15 @@ class RateMax(Algorithm):
         h, widely = by_subarray(channel.h, link), searches_widely(link)
         if not self.delays or not link.max_delay or link.ttds == 1:
             return self._without_lines(channel, h, link, random)
-        climb = Climb(h, link, self.sweeps, self.tolerance, weighs_loss=widely)
+        climb = Climb(h, link, self.sweeps, self.tolerance, widely, stays_nearby=not _is_papers(link))
         if link.delay_network.cascades:
             ample = Climb(h, with_ample_lines(link), self.sweeps, self.tolerance, weighs_loss=False)
             found = [
-                climb.by_chain(each.design.for_cascades(link)) for each in _started(channel, ample, random)
+                climb.by_chain(each.design.for_cascades(link))
+                for each in _started(channel, ample, random, link.built_from_rays)
             ]
         else:
-            found = _started(channel, climb, random)
+            found = _started(channel, climb, random, link.built_from_rays)
         together = link.loss.attenuation or link.delay_network.cascades
         together = together or (link.receivers.interfere and (widely or not _is_papers(link)))
         if not widely:
@@ -82,7 +86,7 @@ class RateMax(Algorithm):
             flat = _variant(flat, ("ttds", 1))
         by_panel = h.reshape(-1, flat.subarray, h.shape[2])
         climb = Climb(by_panel, flat, self.sweeps, self.tolerance, weighs_loss=True)
-        design = climb.jointly(best_of(*_started(channel, climb, random))).design
+        design = climb.jointly(best_of(*_started(channel, climb, random, link.built_from_rays))).design
         return dataclasses.replace(design, delays=np.zeros((link.ttds, link.rf_chains)))
 
 
@@ -96,19 +100,25 @@ def _is_papers(link: Link) -> bool:
     return link.tx_geometry.is_half_wave_line and link.wavefront == "plane" and link.network == "full"
 
 
-def _started(channel: Channel, climb: Climb, random: Random) -> list[Found]:
-    """From the codebook on a line, and from beams that are grown on the channel itself on any other array."""
-    link, found = climb.link, []
-    if link.tx_geometry.is_half_wave_line and link.network == "full":
-        plane = link if link.wavefront == "plane" else _variant(link, ("wavefront", "plane"))
-        found.append(climb.by_chain(RateSsp().design(channel, plane, random)))
-        if _is_papers(link) and not _may_be_no_line(channel, link):
-            return found
-    return [*found, climb.by_chain(grown_beams(climb.h, link))]
-
-
-def _may_be_no_line(channel: Channel, link: Link) -> bool:
-    return False
+def _started(channel: Channel, climb: Climb, random: Random, from_rays: bool) -> list[Found]:
+    """From a codebook where one fits, and otherwise from beams that are grown on the channel itself."""
+    link = climb.link
+    if codebook_fault(link):
+        # Grown beams have yet to meet the whole band, and settle later than a codebook's.
+        patient = dataclasses.replace(climb, tolerance=climb.tolerance / 2)
+        return [patient.by_chain(grown_beams(climb.h, link))]
+    if link.tx_geometry.kind == "planar":  # the ascent makes up for a coarse search
+        search = RateSsp(atoms=max(4 * link.tx_antennas, _LEAST_ATOMS), subcarriers=4)
+    else:
+        search = RateSsp()
+    plane = link if link.wavefront == "plane" else _variant(link, ("wavefront", "plane"))
+    found = climb.by_chain(search.design(channel, plane, random))
+    curved = link.wavefront == "spherical" and link.tx_geometry.kind == "line"
+    # A start that was far off tells of an array that is not the one described, or of a near field.
+    if (from_rays and not curved) or found.first_rate >= (_POOR_NEAR if curved else _POOR_START) * found.rate:
+        return [found]
+    grown = climb.by_chain(grown_beams(climb.h, link))
+    return [found, grown] if curved or grown.rate > _CLEARLY_BETTER * found.rate else [found]
 
 
 @cached_table

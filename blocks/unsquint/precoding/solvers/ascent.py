@@ -42,6 +42,7 @@ def ascend(
     offsets: Array,
     grid: MagnitudeGrid,
     centre: float,
+    nearby: bool,
     limits: Limits,
     mode: ServiceMode,
     loss: Loss,
@@ -49,10 +50,11 @@ def ascend(
     first_chain: int,
     sweeps: int,
     tolerance: float,
-) -> float:
-    """Gives the rate that it reaches. It moves the chains from `first_chain` on.
+) -> tuple[float, float]:
+    """Gives the rates at its start and its end. It moves the chains from `first_chain` on.
 
     `h` is `by_subarray`, the design is `wired`, and a grid of one point leaves the delays alone.
+    A `nearby` grid holds changes of delay, not delays.
     Phasors are taken relative to the grid's `centre`, which changes no rate. A line attenuates by as much
     as its delay exceeds the chain's shortest, since the common delay is removed in the end.
     """
@@ -60,7 +62,7 @@ def ascend(
     lines, gram = lines_and_gram(phases, _shifted(delays, -centre), offsets)
     ha = _through(h, phases, lines, _amplitudes(delays, loss[0], loss[1]))
     baseband, mix, level, rate = solve_baseband(ha, gram, mode)
-    settled = np.zeros(chains, np.bool_)
+    first_rate, settled = rate, np.zeros(chains, np.bool_)
     for turn in range(sweeps * chains if rate > 0 else 0):
         chain = turn % chains
         if settled[chain] or chain < first_chain:
@@ -70,14 +72,19 @@ def ascend(
         amplitudes = _amplitudes(new_delays, loss[0], cascaded)
         first, count = chain % panels * (len(h) // panels), len(h) // panels
         gradient = _gradient(h, mix, baseband, level, phases, lines, amplitudes, chain)
+        if nearby:  # from here on the gradient, and the lines that `_best_phases` undoes, lack the old delays
+            _undo(gradient, lines, chain)
+        moves = _shifted(new_delays, -centre)
         if grid[2] > 1:
-            own = nearest_delays(
-                _shifted(best_in_magnitude(gradient[first : first + count], grid), centre), limits
-            )
+            peaks = best_in_magnitude(gradient[first : first + count], grid)
+            for line in range(count):
+                peaks[line, 0] += new_delays[first + line, 0] if nearby else centre
+            own = nearest_delays(peaks, limits)
             for line in range(len(h)):
+                moves[line, 0] = own[line % count, 0] - (new_delays[line, 0] if nearby else centre)
                 new_delays[line, 0] = own[line % count, 0]
         new_lines = delay_phasors(_shifted(new_delays, -centre), offsets)
-        new_phases = _best_phases(gradient, new_lines)
+        new_phases = _best_phases(gradient, delay_phasors(moves, offsets) if nearby else new_lines)
         if limits[3]:
             shifters = nearest_phases(rotated(new_phases, new_delays, limits[4]), limits)
             new_phases = rotated(shifters, new_delays, -limits[4])
@@ -96,7 +103,16 @@ def ascend(
                 if solution[3] > rate:
                     baseband, mix, level, rate = solution
                     break
-    return rate  # type: ignore[no-any-return]
+    return first_rate, rate
+
+
+@inlined
+def _undo(gradient: Array, lines: Array, chain: int) -> None:
+    for line in range(len(gradient)):
+        for k in range(0, gradient.shape[2], LANES):
+            undone = conj(single(load(lines, (line, chain, k))))
+            for m in range(gradient.shape[1]):
+                store(gradient, (line, m, k), load(gradient, (line, m, k)) * undone)
 
 
 @inlined

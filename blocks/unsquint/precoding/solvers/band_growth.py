@@ -1,56 +1,84 @@
 """A start that needs no geometry, and so serves any array.
 
 Each chain begins as the strongest beam that the earlier ones leave on the central subcarrier. It is then
-fitted to a band that doubles until it is whole, so that its squint is never more than it can follow.
+fitted to a band that grows, and so never squints more than it can follow. The last step, to the whole
+band, is left to the ascent that follows.
 """
 
 import numpy as np
 
-from unsquint.model.frames import Complex
+from unsquint.hardware.limits import aperture
+from unsquint.model.frames import Complex, Real
 from unsquint.model.link import Link
 from unsquint.numerics.jit import Array
 from unsquint.numerics.linalg.antenna_last import unit_modulus
 from unsquint.numerics.phasors import centred_grid, phasors
+from unsquint.numerics.tables import cached_table
 from unsquint.precoding.analog_design import AnalogDesign, free_feedback_bits
 from unsquint.precoding.solvers.ascent import ascend
-from unsquint.precoding.solvers.delay_grid import search_grid
+from unsquint.precoding.solvers.delay_grid import DelayGrid, nearby_grid, search_grid
 
-_NARROWEST = 4
+_NARROWEST, _BEAMWIDTHS = 4, 2  # the first band's subcarriers, and how far a beam may squint over it
 
 
 def grown_beams(h: Complex, link: Link) -> AnalogDesign:
     """`h` is `by_subarray`, and the link's lines are parallel. Steps and loss are left to later ascents."""
     network, rows = link.delay_network, link.rx_antennas
-    bands = [(_central(h, rows, width), width) for width in _widths(link.subcarriers)]
+    bands = _bands(link)
+    channels = [_central(h, rows, len(offsets)) for offsets, _, _ in bands]
     middle = h.reshape(link.tx_antennas, rows, -1)[..., link.subcarriers // 2].T
     connected = network.wired(network.connected, np.empty((0, 0)))[0]
     # Users count as cooperating, since zero-forcing needs a chain for each before it can judge any.
     mode, unlimited = (link.streams, link.stream_snr, False), (link.max_delay, 0.0, 1, 0, 0.0)
     phases, delays = np.empty((link.tx_antennas, 0), np.complex64), np.empty((len(h), 0))
+    heeded = _rows_of_chains(h, link)
     for chain in range(link.rf_chains):
         earlier = phases * np.repeat(phasors(-link.offsets[link.subcarriers // 2] * delays), link.subarray, 0)
-        phases = np.column_stack([phases, _strongest_left(middle, earlier, connected[:, chain], link)])
+        phases = np.column_stack(
+            [phases, _strongest_left(middle * heeded[chain, :, None], earlier, connected[:, chain], link)]
+        )
         delays = np.column_stack([delays, np.full(len(h), link.max_delay / 2)])
-        for band, width in bands:
-            grid, offsets = search_grid(link, width), centred_grid(width) * (width * link.spacing)
-            search, lossless = (
-                (grid.magnitude(between=True), grid.centre, unlimited),
-                (0.0, np.ones(delays.shape)),
-            )
+        lossless = 0.0, np.ones(delays.shape)
+        for band, (offsets, grid, nearby) in zip(channels, bands, strict=True):
+            search = grid.magnitude(between=True), grid.centre, nearby, unlimited
             ascend(band, phases, delays, offsets, *search, mode, lossless, network.panels, chain, 1, 0.0)
     return AnalogDesign(*network.unwired(phases, delays), free_feedback_bits(link))
 
 
-def _widths(subcarriers: int) -> list[int]:
-    """Each is odd if the whole band is, so that all share its centre."""
-    doubled = (_NARROWEST * 2**n + subcarriers % 2 for n in range(subcarriers.bit_length()))
-    return [*(width for width in doubled if width < subcarriers), subcarriers]
+@cached_table
+def _bands(link: Link) -> list[tuple[Real, DelayGrid, bool]]:
+    """Their offsets and delay grids. Each is odd if the whole band is, to share its centre."""
+    odd, widths = link.subcarriers % 2, [link.subcarriers]
+    while widths[0] > _NARROWEST + odd and (
+        len(widths) < 3 or widths[0] * link.spacing * aperture(link) > _BEAMWIDTHS
+    ):
+        widths.insert(0, max(widths[0] // (2 if len(widths) == 1 else 4) // 2 * 2, _NARROWEST) + odd)
+    bands = []
+    for width in widths[:-1] or widths:
+        nearby = nearby_grid(link, width)
+        bands.append(
+            (centred_grid(width) * (width * link.spacing), nearby or search_grid(link, width), bool(nearby))
+        )
+    return bands
 
 
 def _central(h: Complex, rows: int, width: int) -> Complex:
     by_row = h.reshape(*h.shape[:2], rows, -1)
     first = (by_row.shape[3] - width) // 2
     return np.ascontiguousarray(by_row[..., first : first + width]).reshape(*h.shape[:2], -1)
+
+
+def _rows_of_chains(h: Complex, link: Link) -> Array:
+    """The rows that each chain starts from, (N_RF, N_R): on a panel, the user that it suits best."""
+    network, users = link.delay_network, link.receivers
+    if network.panels == 1 or not users.interfere:
+        return np.ones((link.rf_chains, link.rx_antennas), np.float32)
+    from scipy.optimize import linear_sum_assignment
+
+    gains = np.abs(h.reshape(network.panels, -1, users.count, link.subcarriers)).sum(axis=(1, 3), dtype=float)
+    in_turn = np.arange(network.panels) % users.count
+    chosen = linear_sum_assignment(-np.log(np.maximum(gains, 1e-300))[:, in_turn])[1]
+    return np.asarray(np.eye(users.count, dtype=np.float32)[in_turn[chosen]])
 
 
 def _strongest_left(channel: Complex, earlier: Complex, connected: Array, link: Link) -> Complex:

@@ -12,7 +12,7 @@ from unsquint.numerics.jit import contiguous
 from unsquint.numerics.linalg.modes import ServiceMode, service_mode
 from unsquint.precoding.analog_design import AnalogDesign, carried, centred, free_feedback_bits
 from unsquint.precoding.solvers.ascent import Loss, ascend
-from unsquint.precoding.solvers.delay_grid import search_grid
+from unsquint.precoding.solvers.delay_grid import nearby_grid, search_grid
 from unsquint.precoding.solvers.joint_ascent import ascend_jointly
 
 _JOINT_STEPS_A_SWEEP = 16
@@ -22,6 +22,8 @@ _JOINT_TOLERANCE = 0.004  # of `tolerance`, since a joint step is a small one
 class Found(NamedTuple):
     rate: float
     design: AnalogDesign
+    first_rate: float
+    """That of the start."""
 
 
 def best_of(*found: Found) -> Found:
@@ -37,20 +39,25 @@ class Climb:
     sweeps: int
     tolerance: float
     weighs_loss: bool
+    stays_nearby: bool = False
+    """Whether a step searches only near each line's delay, and not over the whole range."""
 
     def by_chain(self, start: AnalogDesign) -> Found:
         link, network = self.link, self.link.delay_network
         phases, delays = start.rounded(link)
         delays = delays if network.cascades else _in_mid_range(delays, link)
         wired = network.wired(carried(phases, delays, -link.line_carrier, link), delays)
-        grid, offsets = search_grid(link, link.subcarriers), contiguous(link.offsets, np.float64)
-        search = grid.magnitude(between=grid.step != link.delay_step), grid.centre, limits(link)
+        nearby = nearby_grid(link, link.subcarriers) if self.stays_nearby else None
+        grid, offsets = nearby or search_grid(link, link.subcarriers), contiguous(link.offsets, np.float64)
+        search = grid.magnitude(between=grid.step != link.delay_step), grid.centre, bool(nearby), limits(link)
         effort = self.sweeps, self.tolerance
-        rate = ascend(self.h, *wired, offsets, *search, self._mode, self._loss, network.panels, 0, *effort)
-        return Found(
-            rate,
-            AnalogDesign(*network.unwired(*wired), free_feedback_bits(link), weighs_loss=self.weighs_loss),
+        first, rate = ascend(
+            self.h, *wired, offsets, *search, self._mode, self._loss, network.panels, 0, *effort
         )
+        design = AnalogDesign(
+            *network.unwired(*wired), free_feedback_bits(link), weighs_loss=self.weighs_loss
+        )
+        return Found(rate, design, first)
 
     def jointly(self, start: Found) -> Found:
         effort = _JOINT_STEPS_A_SWEEP * self.sweeps, self.tolerance * _JOINT_TOLERANCE

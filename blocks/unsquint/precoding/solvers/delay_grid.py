@@ -25,6 +25,7 @@ from unsquint.numerics.tables import cached_table
 from unsquint.settings.memory import Needs
 
 _POINTS_PER_RESOLUTION = 3.5
+_NEARBY = 32  # points, which fill the widest lanes for both signs
 CoherentGrid = tuple[Array, Array, Array]
 MagnitudeGrid = tuple[Array, Array, int, bool]
 
@@ -136,7 +137,19 @@ def best_in_magnitude(spectra: Array, grid: MagnitudeGrid) -> Array:
 def search_points(link: Link, subcarriers: int) -> int:
     """For a search in magnitude on that many subcarriers, whose peaks are 1 / their band wide."""
     resolutions = useful_span(link) * subcarriers * link.spacing
-    return 2 * LANES * max(1, math.ceil(_POINTS_PER_RESOLUTION * resolutions / (2 * LANES)))
+    return _NEARBY * max(1, math.ceil(_POINTS_PER_RESOLUTION * resolutions / _NEARBY))
+
+
+def nearby_grid(link: Link, subcarriers: int) -> DelayGrid | None:
+    """Changes of a few peaks' widths to each side, where that is less to search than the whole range."""
+    step = 1 / (_POINTS_PER_RESOLUTION * subcarriers * link.spacing)
+    if (
+        search_points(link, subcarriers) == _NEARBY
+        or (link.delay_step or 0) >= step
+        or link.delay_network.cascades
+    ):
+        return None
+    return delay_grid(subcarriers, link.spacing, link.carrier, (1 - _NEARBY) / 2 * step, step, _NEARBY)
 
 
 def search_grid(link: Link, subcarriers: int) -> DelayGrid:

@@ -23,7 +23,12 @@ class Excerpt(ChannelFile):
         super().__init__(whole.file, whole.format)
         self.frames, self.sizes, self.suggested = whole.frames_for(link), whole.sizes, whole.suggested
         self.takes_loss = takes_loss(whole, link, whole.file)
+        self._from_rays = whole.built_from_rays
         self._held = {frame: whole.read(frame, link) for frame in frames}
+
+    @property
+    def built_from_rays(self) -> bool:
+        return self._from_rays
 
     def read(self, frame: int, link: Link) -> Rays | Channel:
         # A source samples the whole file to warn of its gains, which the client has done already.

@@ -35,6 +35,11 @@ class Work:
         )
 
     @property
+    def may_be_rate_max(self) -> bool:
+        name = spec_name(self.spec)
+        return name == "rate-max" or (self.built_on_ours and name not in BUILT_IN)
+
+    @property
     def sets_delays(self) -> bool:
         flat = spec_name(self.spec) in ("digital", "phase-only")
         return self.built_on_ours and not flat and self.scenario.link.max_delay > 0
@@ -46,11 +51,11 @@ def _common_delay(work: Work) -> bool:
 
 
 def _lossy_or_short_lines(work: Work) -> bool:
-    link = work.scenario.link
-    may_be_rate_max = spec_name(work.spec) == "rate-max" or (
-        work.built_on_ours and spec_name(work.spec) not in BUILT_IN
-    )
-    return may_be_rate_max and searches_widely(link)
+    return work.may_be_rate_max and searches_widely(work.scenario.link)
+
+
+def _undescribed_array(work: Work) -> bool:
+    return work.may_be_rate_max and not work.scenario.link.built_from_rays
 
 
 def _interpolator_noise(work: Work) -> bool:
@@ -66,6 +71,7 @@ REVISIONS: dict[str, Callable[[Work], bool]] = {
     "designs no longer pay loss on a common delay": _common_delay,
     "rate-max weighs loss and short lines": _lossy_or_short_lines,
     "the pilots' interpolator allows for all noise": _interpolator_noise,
+    "rate-max no longer takes every response for a line's": _undescribed_array,
 }
 
 

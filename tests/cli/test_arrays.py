@@ -1,0 +1,79 @@
+"""Every command, and every saved file, on every array and network."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+
+import numpy_link
+import unsquint as us
+from geometry_support import LAYOUTS, flags_of
+from link_support import exact_precoder, gaussian, plain, run_json
+from unsquint.cli.main import dispatch
+
+RUN = "--precoder=rate-max", "--frames=2"
+
+
+@pytest.mark.parametrize(("layout", "suffix"), zip(LAYOUTS, ["npz", "h5", "mat"] * 4, strict=False))
+def test_saved_files_restore_the_array(capsys, tmp_path, layout, suffix):
+    channels, weights = tmp_path / f"h.{suffix}", tmp_path / f"w.{suffix}"
+    saving = f"--save-channels={channels}", f"--save-weights={weights}"
+    rates = run_json(capsys, *flags_of(layout, tmp_path), *RUN, *saving)["precoders"]["rate-max"]["rates"]
+    (tmp_path / "elements.csv").unlink(missing_ok=True)
+    assert run_json(capsys, "--channel", channels, *RUN)["precoders"]["rate-max"]["rates"] == pytest.approx(
+        rates
+    )
+    loaded = us.load_weights(weights)
+    with us.ChannelSource(channels).alone(loaded.link) as draw:
+        rate = numpy_link.rate(draw().h, exact_precoder(loaded[0], loaded.link), plain(loaded.link))
+    assert rate == pytest.approx(rates[0], rel=1e-3)
+
+
+@pytest.mark.parametrize("layout", ["planar", "table", "near", "sub serial"])
+def test_processes_give_what_threads_do_and_the_run_is_drawn(capsys, tmp_path, layout):
+    flags = *flags_of(layout, tmp_path), *RUN
+    threads = run_json(capsys, *flags, "--plot", tmp_path / "link.png")["precoders"]["rate-max"]
+    assert (
+        run_json(capsys, *flags, "--placement=processes")["precoders"]["rate-max"]["rates"]
+        == threads["rates"]
+    )
+    assert (tmp_path / "link.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_sweep_over_arrays_and_networks_gives_what_runs_do(capsys, tmp_path):
+    flags = *flags_of("table", tmp_path)[:3], *RUN, "--tx-antennas=32", "--normalize"
+    arrays = f"planar:4x8,circular,{tmp_path / 'elements.csv'}"
+    axes = f"--tx-array={arrays}", "--network=full,sub", "--distance=1m,9m", "--wavefront=spherical"
+    assert dispatch(["sweep", *flags, *axes, "--workers=1", f"--out={tmp_path / 'grid.csv'}"]) == 0
+    capsys.readouterr()
+    rows = list(csv.DictReader((tmp_path / "grid.csv").read_text().splitlines()))
+    assert len({row["rate"] for row in rows}) == 12
+    for row in rows:
+        point = (f"--{name.replace('_', '-')}={row[name]}" for name in ("tx_array", "network", "distance"))
+        run = run_json(capsys, *flags, *point, axes[-1])["precoders"]["rate-max"]
+        assert float(row["gbit_per_second"]) == pytest.approx(30 * run["rate"], rel=1e-4)
+
+
+def test_size_chooses_among_networks_and_its_flags_give_its_rate(capsys, tmp_path):
+    flags = "--tx-array=planar:4x8", "--subcarriers=8", "--bandwidth=40GHz", *RUN
+    offers = "--network=full,sub", "--ttd-topology=parallel,serial", "--phase-bits=3", "--delay-step=4ps"
+    assert (
+        dispatch(["size", *flags, *offers, "--keep=55%", "--workers=1", f"--out={tmp_path / 'size.csv'}"])
+        == 0
+    )
+    (choice,) = (line for line in capsys.readouterr().out.splitlines() if line.startswith("  --"))
+    assert "--network sub" in choice
+    assert run_json(capsys, *flags, *choice.split())["precoders"]["rate-max"]["share"] >= 0.55
+
+
+@pytest.mark.parametrize("layout", ["planar sub", "table", "near", "sub serial"])
+def test_samples_get_the_snr_that_a_run_reports(capsys, tmp_path, layout):
+    place = "--channel=los", "--distance=0.3", "--azimuth=40", "--rx-antennas=1", "--subcarriers=64"
+    flags = *flags_of(layout, tmp_path), *place, "--precoder=rate-max", "--streams=1"
+    rates = run_json(capsys, *flags, "--frames=1")["precoders"]["rate-max"]["subcarrier_rates"]
+    gaussian((40_000,)).tofile(tmp_path / "in.cf32")
+    files = f"--input={tmp_path / 'in.cf32'}", f"--output={tmp_path / 'out.cf32'}"
+    assert dispatch(["emulate", *flags, *files, "--json"]) == 0
+    heard = json.loads(capsys.readouterr().out)["output_snr_db"]
+    assert heard == pytest.approx(10 * np.log10(np.mean(np.exp2(rates) - 1)), abs=0.2)
