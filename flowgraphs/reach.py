@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import unsquint as us
 
-radio = us.Link(tx_array="planar:32x32", rx_array="planar:8x8", rf_chains=1, subcarriers=16)
+radio = us.Link(tx_array="planar:32x32", rx_array="planar:8x8", rf_chains=1, subcarriers=4)
 radio = radio.replace(bandwidth="10GHz", tx_power_dbm=10, noise_figure_db=10)
 
 
@@ -23,7 +23,7 @@ def throughput(gigahertz, metres):
 
 figure = Figure(figsize=(10, 4), layout="constrained")
 over_frequency, over_distance = figure.subplots(1, 2, sharey=True)
-carriers, distances = np.linspace(100, 900, 161), np.geomspace(2, 1000, 24)
+carriers, distances = np.linspace(100, 900, 161), np.geomspace(2, 1000, 20)
 for metres in (5, 20, 100):
     over_frequency.plot(carriers, [throughput(f, metres) for f in carriers], label=f"{metres} m")
 for gigahertz in (140, 300, 380, 557, 670):

@@ -34,9 +34,11 @@ PRINTED = {
     "own_precoder.py": r"mine +20\.7",
     "paper_link.py": r"lce-ssp: 23\.2",
     "paris_link.py": r"rate-max: 22\.[23]",
+    "reach.py": r"300 GHz, 5\.2 dB/km +47\.\d Gbit/s at 20 m",
     "spread_out.py": r"lce-ssp: 23\.1.*100 frames",
     "srsran_link.py": r"downlink: 23040 samples\nuplink: 23040 samples",
     "sweep.py": r"16 +lce-ssp +20 +24\.[34]",
+    "when_delay_lines.py": r"line +3\.\d .* 2[56]\.\d .*\nplanar:16x16 +-?0\.\d",
     "with_peer.py": r"6 dB weaker: lce-ssp: 17\.0",
 }
 

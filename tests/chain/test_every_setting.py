@@ -115,7 +115,10 @@ def test_every_setting_changes_a_figure_or_is_refused(context):
             figures(**before), rel=1e-5
         ):
             idle.append(name)
-    assert idle == (["seed"] if context in (BUDGET, LOS) else [])  # nothing is random on these alone
+    if context is LOS:  # one fixed path carries one stream, and motion only turns its phase
+        assert idle == ["seed", "streams", "frames", "speed", "csi_lag"]
+    else:
+        assert idle == (["seed"] if context is BUDGET else [])  # nothing is random on a file alone
 
 
 @pytest.mark.parametrize(
@@ -126,6 +129,7 @@ def test_every_setting_changes_a_figure_or_is_refused(context):
         {"precoder": "phase-only,digital", "delay_step": "4ps"},
         {"precoder": "rate-max:delays=off", "line_loss_db_per_ns": 8},
         {"max_delay": 0, "line_power": "5mW"},
+        {"channel": "los", "distance": 5, "csi_lag": 1},
     ],
 )
 def test_a_setting_for_parts_that_no_precoder_uses_is_warned_of(given):

@@ -15,7 +15,7 @@ from unsquint.cli.main import dispatch
 RUN = "--precoder=rate-max", "--frames=2"
 
 
-@pytest.mark.parametrize(("layout", "suffix"), zip(LAYOUTS, ["npz", "h5", "mat"] * 4, strict=False))
+@pytest.mark.parametrize(("layout", "suffix"), list(zip(LAYOUTS, ["npz", "h5", "mat"] * 4, strict=False)))
 def test_saved_files_restore_the_array(capsys, tmp_path, layout, suffix):
     channels, weights = tmp_path / f"h.{suffix}", tmp_path / f"w.{suffix}"
     saving = f"--save-channels={channels}", f"--save-weights={weights}"

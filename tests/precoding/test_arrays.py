@@ -85,10 +85,13 @@ def test_rate_max_serves_an_array_that_nobody_described():
     assert share(h, us.Link(subcarriers=32), "rate-max") > share(h, circle, "rate-max") - 0.01
 
 
-@pytest.mark.parametrize("array", [{"tx_array": "planar:16x16"}, {"wavefront": "spherical", "distance": 3}])
-def test_the_denoiser_serves_a_planar_array_and_the_near_field(array):
+@pytest.mark.parametrize(
+    ("source", "array"),
+    [("etoile", {"tx_array": "planar:16x16"}), ("los", {"distance": 2, "wavefront": "spherical"})],
+)
+def test_the_denoiser_serves_a_planar_array_and_the_near_field(source, array):
     link = us.Link(subcarriers=32, **array)
-    channel = drawn(link, "etoile", normalize=True)
+    channel = drawn(link, source, normalize=True)
     with us.CsiEstimator(error_db=0, denoise=True).alone(link) as estimate:
         assert np.mean(np.abs(estimate(channel).h - channel.h) ** 2) < 0.06
 

@@ -87,6 +87,8 @@ class Scenario:
             idle |= dict.fromkeys(_OF_SHIFTERS, "the digital precoder has no phase shifters")
         if self.given.get("frames") == 1:
             idle["csi_lag"] = "there is only one frame"
+        if self._source.channel == "los":
+            idle["csi_lag"] = "a direct path looks the same in every frame"
         in_use = (name for name, value in self.given.items() if value != SETTINGS[name].default)
         return {name: idle[name] for name in in_use if name in idle}
 

@@ -41,7 +41,7 @@ def _end_by_end(rays: Rays, link: Link, offsets: Real, h: Complex, row: int) -> 
     """Each array meets the ray as if the other were a point."""
     rx, arrival = link.rx_geometry, rays.arrival
     lags = rx.lags(arrival, rays.table[RX_RANGE] if link.wavefront == "spherical" else None)
-    gains = np.empty(lags.shape[::-1], np.complex64)
+    gains = np.empty(lags.shape[::-1], complex)
     gains[:] = rays.gain if (pattern := rx.gains(arrival)) is None else rays.gain * pattern.T
     row_lags = np.add(lags.T, rays.delay, order="C")
     amplitudes = _full(link.tx_geometry.gains(rays.departure), link) if link.tx_geometry.directional else ONES
@@ -61,7 +61,7 @@ def _pair_by_pair(rays: Rays, link: Link, offsets: Real, h: Complex, row: int) -
         amplitudes = lengths[:, None] / (ranges[:, None] + SPEED_OF_LIGHT * lags)
         if (sent := tx.gains(places / ranges)) is not None:
             amplitudes = amplitudes * sent
-        gains = contiguous([rays.gain * heard[:, element]], np.complex64)
+        gains = contiguous([rays.gain * heard[:, element]], np.complex128)
         delays = (rays.delay + (ranges - lengths) / SPEED_OF_LIGHT)[None]
         sum_rays(gains, delays, lags, _full(amplitudes, link), tones, *_band(link, offsets), h, row + element)
 

@@ -48,7 +48,7 @@ def analog_pattern(
     geometry, of_antennas = link.tx_geometry, link.delay_network.at_antennas(delays)
     power = np.square(np.abs(phases)).sum(axis=0) * link.tx_antennas
     # Lines at baseband spare the carrier, which the sum over rays would count.
-    gains = contiguous((phases * phasors((link.carrier - link.line_carrier) * of_antennas)).T, np.complex64)
+    gains = contiguous((phases * phasors((link.carrier - link.line_carrier) * of_antennas)).T, np.complex128)
     band = link.carrier + float(offsets[0]), float(np.ptp(offsets)) / max(1, len(offsets) - 1)
     directions, ranges = direction(np.radians(azimuth), np.radians(zenith)).reshape(3, -1), distance.ravel()
     pattern, step = (

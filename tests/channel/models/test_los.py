@@ -52,7 +52,7 @@ def test_a_stated_link_gives_the_throughput_of_friis_and_shannon(capsys):
         ("--tx-array planar", "rows and columns"),
         ("--tx-array line:spacing=0", "keep the elements apart"),
         ("--network sub --rf-chains 5", "does not divide"),
-        ("--azimuth 10", "los"),
+        ("--azimuth 10", "has no effect"),
     ],
 )
 def test_a_link_that_cannot_be_gets_one_line(capsys, flags, cause):
