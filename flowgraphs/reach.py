@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import unsquint as us
 
-radio = us.Link(tx_array="planar:32x32", rx_array="planar:8x8", rf_chains=1, subcarriers=4)
+radio = us.Link(tx_array="planar:32x32", rx_array="planar:3x3:element=tr38901", rf_chains=1, subcarriers=4)
 radio = radio.replace(bandwidth="10GHz", tx_power_dbm=10, noise_figure_db=10)
 
 
@@ -36,5 +36,5 @@ over_distance.set(xlabel="Distance (m)")
 for axes in figure.axes:
     axes.legend()
     axes.grid(alpha=0.3)
-figure.suptitle("32×32 elements to 8×8, with 10 dBm over 10 GHz")
+figure.suptitle("32×32 elements to 3×3 of 8 dBi, with 10 dBm over 10 GHz")
 figure.savefig(sys.argv[1] if sys.argv[1:] else "reach.png", dpi=110)

@@ -34,7 +34,7 @@ PRINTED = {
     "own_precoder.py": r"mine +20\.7",
     "paper_link.py": r"lce-ssp: 23\.2",
     "paris_link.py": r"rate-max: 22\.[23]",
-    "reach.py": r"300 GHz, 5\.2 dB/km +47\.\d Gbit/s at 20 m",
+    "reach.py": r"300 GHz, 5\.2 dB/km +45\.\d Gbit/s at 20 m",
     "spread_out.py": r"lce-ssp: 23\.1.*100 frames",
     "srsran_link.py": r"downlink: 23040 samples\nuplink: 23040 samples",
     "sweep.py": r"16 +lce-ssp +20 +24\.[34]",

@@ -1,15 +1,18 @@
 """A sum of delayed, weighted rays over evenly spaced frequencies: a channel's response, or a beam's."""
 
+from typing import Any
+
 import numpy as np
 
-from unsquint.numerics.jit import Array, kernel
-from unsquint.numerics.linalg.antenna_last import four_rows, four_zeros
+from unsquint.numerics.jit import Array, inlined, kernel
+from unsquint.numerics.linalg.antenna_last import four_zeros
 from unsquint.numerics.simd.elementary import ANCHOR_EVERY, cis
 from unsquint.numerics.simd.lanes import LANES, WIDE_REGISTERS, bank, fma, get, load, put, store
 
 ONES = np.empty((0, 0), np.float32)
 _PATHS_AT_ONCE = 48  # their steering phasors then stay in the first-level cache
-_VALUES = 2 if WIDE_REGISTERS else 1  # of antennas at once; the compiler drops the sums that are not stored
+# Rows, and values of antennas, whose sums fit the registers. The compiler drops those that are not stored.
+_ROWS, _VALUES = (4, 2) if WIDE_REGISTERS else (2, 1)
 
 
 @kernel
@@ -45,35 +48,38 @@ def sum_rays(
                         store(arrivals, (k, i, p), gain * cis(lag * -(lowest + k * spacing)))
                     for k in range(len(tones)):
                         store(arrivals, (k, i, p), load(arrivals, (k, i, p)) * load(tones, (k, first + p)))
-            r0, r1, r2, r3 = four_rows(row + top, row + rows)
+            last = (min(4, rows - top) - 1) // _ROWS * _ROWS
             for t in range(0, antennas, _VALUES * LANES):
                 for k in range(subcarriers):
                     if k % ANCHOR_EVERY == 0:
                         for slot in range(_VALUES * count):
-                            place = first + slot // _VALUES, t + slot % _VALUES * LANES
-                            lag = load(lags, place)
+                            source = first + slot // _VALUES, t + slot % _VALUES * LANES
+                            lag = load(lags, source)
                             put(steering, slot, cis(lag * -(lowest + k * spacing)))
                             if len(amplitudes):
-                                put(steering, slot, get(steering, slot) * load(amplitudes, place))
+                                put(steering, slot, get(steering, slot) * load(amplitudes, source))
                             if k == 0:
                                 put(steps, slot, cis(lag * -spacing))
-                    a0, a1, a2, a3 = four_zeros()
-                    b0, b1, b2, b3 = four_zeros()
-                    for p in range(count):
-                        near, far = get(steering, _VALUES * p), get(steering, _VALUES * p + 1)
-                        a0, b0 = fma(arrivals[k, 0, p], near, a0), fma(arrivals[k, 0, p], far, b0)
-                        a1, b1 = fma(arrivals[k, 1, p], near, a1), fma(arrivals[k, 1, p], far, b1)
-                        a2, b2 = fma(arrivals[k, 2, p], near, a2), fma(arrivals[k, 2, p], far, b2)
-                        a3, b3 = fma(arrivals[k, 3, p], near, a3), fma(arrivals[k, 3, p], far, b3)
-                        put(steering, _VALUES * p, near * get(steps, _VALUES * p))
-                        if _VALUES > 1:
-                            put(steering, 2 * p + 1, far * get(steps, 2 * p + 1))
-                    for at, s0, s1, s2, s3 in ((t, a0, a1, a2, a3), (t + LANES, b0, b1, b2, b3))[:_VALUES]:
-                        if at < antennas:
-                            if first:
-                                s0, s1 = s0 + load(h, (k, r0, at)), s1 + load(h, (k, r1, at))
-                                s2, s3 = s2 + load(h, (k, r2, at)), s3 + load(h, (k, r3, at))
-                            store(h, (k, r0, at), s0)
-                            store(h, (k, r1, at), s1)
-                            store(h, (k, r2, at), s2)
-                            store(h, (k, r3, at), s3)
+                    for i in range(0, last + 1, _ROWS):
+                        near, far = _tile(arrivals, k, i, count, steering, steps, i == last)
+                        for at, sums in ((t, near), (t + LANES, far))[:_VALUES]:
+                            for n, entry in enumerate(sums):
+                                if top + i + n < rows and at < antennas:
+                                    place = k, row + top + i + n, at
+                                    store(h, place, entry + load(h, place) if first else entry)
+
+
+@inlined
+def _tile(arrivals: Array, k: int, i: int, count: int, steering: Array, steps: Array, advances: bool) -> Any:
+    a0, a1, a2, a3 = four_zeros()
+    b0, b1, b2, b3 = four_zeros()
+    tone, i0, i1, values, one = np.uint64(k), np.uint64(i), np.uint64(i + 1), np.uint64(_VALUES), np.uint64(1)
+    for p in range(np.uint64(count)):  # an unsigned index is never wrapped around
+        near, far = get(steering, values * p), get(steering, values * p + one)
+        a0, b0 = fma(arrivals[tone, i0, p], near, a0), fma(arrivals[tone, i0, p], far, b0)
+        a1, b1 = fma(arrivals[tone, i1, p], near, a1), fma(arrivals[tone, i1, p], far, b1)
+        a2, b2 = fma(arrivals[tone, 2, p], near, a2), fma(arrivals[tone, 2, p], far, b2)
+        a3, b3 = fma(arrivals[tone, 3, p], near, a3), fma(arrivals[tone, 3, p], far, b3)
+    for slot in range(_VALUES * count if advances else 0):
+        put(steering, slot, get(steering, slot) * get(steps, slot))
+    return (a0, a1, a2, a3)[:_ROWS], (b0, b1, b2, b3)[:_ROWS]
