@@ -80,6 +80,9 @@ def _tile(arrivals: Array, k: int, i: int, count: int, steering: Array, steps: A
         a1, b1 = fma(arrivals[tone, i1, p], near, a1), fma(arrivals[tone, i1, p], far, b1)
         a2, b2 = fma(arrivals[tone, 2, p], near, a2), fma(arrivals[tone, 2, p], far, b2)
         a3, b3 = fma(arrivals[tone, 3, p], near, a3), fma(arrivals[tone, 3, p], far, b3)
-    for slot in range(_VALUES * count if advances else 0):
+        if _VALUES > 1:  # with registers to spare, the phasors advance while they are at hand
+            put(steering, values * p, near * get(steps, values * p))
+            put(steering, values * p + one, far * get(steps, values * p + one))
+    for slot in range(count if advances and _VALUES == 1 else 0):
         put(steering, slot, get(steering, slot) * get(steps, slot))
     return (a0, a1, a2, a3)[:_ROWS], (b0, b1, b2, b3)[:_ROWS]
