@@ -32,6 +32,7 @@ from unsquint.settings.parameters import parameter
 
 _POOR_START, _POOR_NEAR, _CLEARLY_BETTER = 0.8, 0.85, 1.01  # of the rate that the ascent reaches
 _LEAST_ATOMS = 64
+_MOST_TURNS = 4  # of users over panels
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,8 @@ def _started(channel: Channel, climb: Climb, random: Random, from_rays: bool) ->
     if codebook_fault(link):
         # Grown beams have yet to meet the whole band, and settle later than a codebook's.
         patient = dataclasses.replace(climb, tolerance=climb.tolerance / 2)
-        return [patient.by_chain(grown_beams(climb.h, link))]
+        turns = min(link.delay_network.panels, link.users, _MOST_TURNS)
+        return [best_of(*(patient.by_chain(grown_beams(climb.h, link, turn)) for turn in range(turns)))]
     if link.tx_geometry.kind == "planar":  # the ascent makes up for a coarse search
         search = RateSsp(atoms=max(4 * link.tx_antennas, _LEAST_ATOMS), subcarriers=4)
     else:

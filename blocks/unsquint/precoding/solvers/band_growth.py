@@ -21,8 +21,11 @@ from unsquint.precoding.solvers.delay_grid import DelayGrid, nearby_grid, search
 _NARROWEST, _BEAMWIDTHS = 4, 2  # the first band's subcarriers, and how far a beam may squint over it
 
 
-def grown_beams(h: Complex, link: Link) -> AnalogDesign:
-    """`h` is `by_subarray`, and the link's lines are parallel. Steps and loss are left to later ascents."""
+def grown_beams(h: Complex, link: Link, turn: int = 0) -> AnalogDesign:
+    """`h` is `by_subarray`, and the link's lines are parallel. Steps and loss are left to later ascents.
+
+    Each `turn` hands every user on to the next panel.
+    """
     network, rows = link.delay_network, link.rx_antennas
     bands = _bands(link)
     channels = [_central(h, rows, len(offsets)) for offsets, _, _ in bands]
@@ -31,7 +34,7 @@ def grown_beams(h: Complex, link: Link) -> AnalogDesign:
     # Users count as cooperating, since zero-forcing needs a chain for each before it can judge any.
     mode, unlimited = (link.streams, link.stream_snr, False), (link.max_delay, 0.0, 1, 0, 0.0)
     phases, delays = np.empty((link.tx_antennas, 0), np.complex64), np.empty((len(h), 0))
-    heeded = _rows_of_chains(h, link)
+    heeded = np.roll(_rows_of_chains(h, link), turn, axis=0)
     for chain in range(link.rf_chains):
         earlier = phases * np.repeat(phasors(-link.offsets[link.subcarriers // 2] * delays), link.subarray, 0)
         phases = np.column_stack(
