@@ -15,7 +15,7 @@ from geometry_support import (
     share,
     small_link,
 )
-from link_support import exact_precoder, gaussian, plain, run_json
+from link_support import exact_precoder, gaussian, plain, run_json, stream
 
 CODEBOOKS = ("heuristic", "lce-ssp", "e-ssp", "rate-ssp")
 TO_BEAT = {"full": 65.89, "sub": 58.37, "parallel": 58.59, "serial": 65.46, "hybrid": 59.83}
@@ -103,3 +103,23 @@ def test_the_denoiser_refuses_an_array_that_it_does_not_know():
         us.CsiEstimator(error_db=0, denoise=True).alone(link) as step,
     ):
         step(us.Channel(gaussian((12, 4, 32))))
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_rate_max_on_lossy_stepped_lines_never_ends_below_having_none(layout):
+    link = small_link(layout, delay_step=2e-12, phase_bits=4)
+
+    def rate(spec):
+        source, array = us.ChannelSource(frames=2, normalize=True), us.ArrayEmulator(line_loss_db=0.5)
+        return stream(link, source=source, precoder=us.Precoder(spec), array=array).rate
+
+    assert rate("rate-max") >= rate("rate-max:delays=off") - 1e-3
+
+
+@pytest.mark.parametrize("layout", ["planar sub", "serial", "table"])
+def test_a_users_own_design_is_set_on_the_network(layout):
+    link = small_link(layout)
+    h = drawn(link).h
+    best = us.design(h, link, "rate-max")
+    us.register_precoder("as-found")(lambda h, link: (best.phases, best.delays))
+    assert us.rate(h, us.design(h, link, "as-found"), link) == pytest.approx(us.rate(h, best, link), rel=1e-3)

@@ -19,6 +19,7 @@ from formats_support import (
     responses,
     sionna_response,
 )
+from unsquint import ChannelSource
 from unsquint.formats import open_channel
 from unsquint.settings.errors import UnsquintWarning
 
@@ -182,3 +183,24 @@ def test_impulse_responses_that_cannot_be_right(tmp_path):
         assert cause in refusal(tmp_path / "cir.npz")
     found = responses(tmp_path / "cir.npz", axes="frame,rx,tx,path")
     np.testing.assert_array_equal(found, responses(SAMPLES / "etoile-cir-per-antenna.npz"))
+
+
+@pytest.mark.parametrize("file", [DEEPMIMO, QUADRIGA])
+@pytest.mark.parametrize("wavefront", ["plane", "spherical"])
+def test_a_planar_array_is_built_as_the_tracer_would(file, wavefront):
+    """Centred on the tracer's position, with columns along +y, as a table of positions says it outright."""
+    half, (row, column) = 299_792_458 / 2e11, np.divmod(np.arange(16), 8)
+    table = np.column_stack([0 * row, column - 3.5, 0.5 - row]) * half
+    arrays = "planar:2x8", table
+    links = [SAMPLE_LINK.replace(tx_array=each, wavefront=wavefront) for each in arrays]
+    with ChannelSource(file, normalize=True).alone(links[0]) as built:
+        first = built().h
+    with ChannelSource(file, normalize=True).alone(links[1]) as stated:
+        assert distance(first, stated().h) < 1e-3
+
+
+@pytest.mark.parametrize("file", [DEEPMIMO, QUADRIGA])
+def test_spherical_waves_meet_the_tracers_own_antennas(file):
+    link = SAMPLE_LINK.replace(wavefront="spherical", tx_power_dbm=0, noise_figure_db=0)
+    with ChannelSource(file).alone(link) as draw:
+        assert worst([draw().h, draw().h]) < TOLERANCE

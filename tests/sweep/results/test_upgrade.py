@@ -4,6 +4,7 @@ import csv
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from sweep_support import DATA, SMALL, streamed
@@ -72,3 +73,10 @@ def test_only_the_work_that_a_declared_change_touches_is_done_again(sweep, capsy
 def test_what_each_revision_touches(settings, retired):
     point = Planner().point(SETTINGS | settings | {"precoder": SPECS[:4]}, {})
     assert [spec for spec, earlier in point.earlier_keys.items() if earlier] == retired
+
+
+def test_rate_max_on_a_file_of_responses_is_done_again(tmp_path):
+    np.save(tmp_path / "h.npy", np.ones((2, 8, 2, 16), complex))
+    file = {"channel": str(tmp_path / "h.npy"), "axes": "frame,subcarrier,rx,tx"}
+    point = Planner().point(file | {"precoder": ["lce-ssp", "rate-max"]}, {})
+    assert [spec for spec, earlier in point.earlier_keys.items() if earlier] == ["rate-max"]
