@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 
 import numpy as np
 import pytest
@@ -77,3 +78,31 @@ def test_samples_get_the_snr_that_a_run_reports(capsys, tmp_path, layout):
     assert dispatch(["emulate", *flags, *files, "--json"]) == 0
     heard = json.loads(capsys.readouterr().out)["output_snr_db"]
     assert heard == pytest.approx(10 * np.log10(np.mean(np.exp2(rates) - 1)), abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("flags", "warning"),
+    [
+        ("--channel etoile --carrier 300GHz --tx-power-dbm 20 --noise-figure-db 7", "path loss of 100 GHz"),
+        ("--channel cdl-d --rx-array line:element=tr38901", "facing=-?180"),
+        ("--channel saved.npz --tx-array planar:8x4", "does not change"),
+        ("--channel saved.npz --wavefront spherical", "does not change"),
+        ("--channel h.npy --axes frame,subcarrier,rx,tx --tx-array line:element=tr38901", "does not change"),
+        ("--channel h.npy --axes frame,subcarrier,rx,tx --rx-array circular", "does not change"),
+        ("--tx-array planar:4x4 --denoise", "cannot tell noise"),
+    ],
+)
+def test_a_setting_that_would_mislead_is_warned_of(capsys, tmp_path, monkeypatch, flags, warning):
+    monkeypatch.chdir(tmp_path)
+    run_json(capsys, *flags_of("planar", tmp_path), *RUN, "--save-channels=saved.npz")
+    np.save("h.npy", np.load("saved.npz")["H"])
+    assert dispatch(["run", "--subcarriers=12", *RUN, *flags.split()]) == 0
+    assert re.search(warning, capsys.readouterr().err)
+
+
+def test_size_offers_no_lines_to_a_table_that_names_its_lines(capsys, tmp_path):
+    rows = "".join(f"0,{1.5 * n},0,{n % 4}\n" for n in range(16))
+    (tmp_path / "elements.csv").write_text("x_mm,y_mm,z_mm,line\n" + rows)
+    flags = f"--tx-array={tmp_path / 'elements.csv'}", "--subcarriers=8", "--phase-bits=4", *RUN
+    assert dispatch(["size", *flags, "--keep=70%", "--workers=1", f"--out={tmp_path / 'size.csv'}"]) == 0
+    assert "  no delay lines" in capsys.readouterr().out

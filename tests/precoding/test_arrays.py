@@ -123,3 +123,10 @@ def test_a_users_own_design_is_set_on_the_network(layout):
     best = us.design(h, link, "rate-max")
     us.register_precoder("as-found")(lambda h, link: (best.phases, best.delays))
     assert us.rate(h, us.design(h, link, "as-found"), link) == pytest.approx(us.rate(h, best, link), rel=1e-3)
+
+
+def test_a_users_delays_that_lines_in_series_cannot_set_are_warned_of():
+    link, rising = small_link("serial"), np.arange(4)[:, None] * np.full(4, 1e-11)
+    us.register_precoder("rising")(lambda h, link: (np.ones((32, 4), complex), rising))
+    with pytest.warns(us.UnsquintWarning, match="serial lines cannot"):
+        us.design(drawn(link).h, link, "rising")

@@ -12,7 +12,7 @@ from unsquint.channel.propagation.distance import has_absolute_delays
 from unsquint.channel.response import response
 from unsquint.formats import BUNDLED, FAR_FROM_ONE_DB, open_channel
 from unsquint.formats.channel_file import ChannelFile
-from unsquint.model.defaults import STANDARD_AIR
+from unsquint.model.defaults import AS_FIRST_RELEASED, STANDARD_AIR
 from unsquint.model.frames import Channel, Real
 from unsquint.model.link import Link
 from unsquint.model.rays import TX_RANGE, Rays
@@ -21,7 +21,11 @@ from unsquint.settings.errors import InputError, unknown, warn
 from unsquint.settings.units import format_quantity
 
 _SAMPLED_FRAMES = 8
+_FAINT_ENERGY = 1e-25
+_BACK_LOBE = 0.1  # an element's power gain
+_BUNDLED_CARRIER = 100e9
 _PROPAGATION = ("distance", "absorption", *STANDARD_AIR)
+_OF_ARRAYS = ("tx_array", "rx_array", "wavefront")
 # A field that the user gives, and the recorded ones that it replaces.
 _OVERRULES = {
     "snr_db": ("tx_power_dbm", "noise_figure_db"),
@@ -89,6 +93,16 @@ def warn_of_file(file: ChannelFile, link: Link, name: str, normalize: bool) -> N
             f"{name} was made at {made}, but the link's carrier is {format_quantity(link.carrier, 'Hz')}; "
             f"set `carrier` {made.replace(' ', '')} to match it"
         )
+    if name in BUNDLED and not normalize and link.carrier != _BUNDLED_CARRIER:
+        warn(
+            f"{name} holds the path loss of 100 GHz, not of this `carrier`; "
+            "add `normalize`, or keep to 100GHz"
+        )
+    for field in redescribed(file, link):
+        warn(
+            f"{name} holds a finished response, which `{field}` {getattr(link, field)} does not change; "
+            "leave it out, or give a file of paths"
+        )
     if file.sizes.get("rx_antennas", 0) > file.sizes.get("tx_antennas", math.inf):
         warn(
             f"{name} is read as {link.rx_antennas} rx and only {link.tx_antennas} tx antennas; "
@@ -104,6 +118,34 @@ def warn_of_file(file: ChannelFile, link: Link, name: str, normalize: bool) -> N
             warn(
                 f"{name} has no path loss, yet its delays are taken as the paths' whole lengths; "
                 "if they are not, give `distance`"
+            )
+
+
+def redescribed(file: ChannelFile, link: Link) -> list[str]:
+    """The fields that a response cannot follow. Only a transmitter's unrecorded shape helps the precoder."""
+    if not file.holds_responses:
+        return []
+    made = {field: file.suggested.get(field, AS_FIRST_RELEASED[field]) for field in _OF_ARRAYS}
+    changed = [field for field in _OF_ARRAYS if getattr(link, field) != made[field]]
+    if file.built_from_rays:
+        return changed
+    idle = {"rx_array": True, "tx_array": link.tx_geometry.directional, "wavefront": False}
+    return [field for field in changed if idle[field]]
+
+
+def warn_of_turned_backs(rays: Rays, link: Link) -> None:
+    """Of directional arrays that nobody has aimed."""
+    power = np.square(np.abs(rays.gain))
+    ends = {"tx_array": (link.tx_geometry, rays.departure), "rx_array": (link.rx_geometry, rays.arrival)}
+    for field, (geometry, directions) in ends.items():
+        if (gains := geometry.gains(directions)) is None or not power.any():
+            continue
+        aimed = "facing" in getattr(link, field).options(field)
+        if not aimed and np.average(np.square(gains).mean(axis=1), weights=power) < _BACK_LOBE:
+            x, y, _ = directions[:, power.argmax()]
+            warn(
+                f"`{field}` faces +x, away from the first frame's paths; "
+                f"add :facing={math.degrees(math.atan2(y, x)):.0f} to turn it to the strongest"
             )
 
 
@@ -142,9 +184,21 @@ def as_channel(realization: Rays | Channel, mean_sines: Real | None, link: Link,
     if not normalize:
         return realization
     h, energy = channel_and_energies(realization.h, link)
-    scale = math.sqrt(h.size / energy.sum()) if energy.any() else 1.0
+    scale = math.sqrt(h.size / energy.sum()) if energy.mean() > _FAINT_ENERGY else _faint_scale(realization)
     paths = None if realization.paths is None else realization.paths * [[scale], [scale], [1], [1], [1], [1]]
     return Channel(h * np.float32(scale), paths, realization.mean_sines, bearings=realization.bearings)
+
+
+def _faint_scale(channel: Channel) -> float:
+    """Where single precision cannot hold the squares."""
+    amplitude = math.sqrt(np.square(np.abs(channel.h), dtype=float).mean())
+    if amplitude > _FAINT_ENERGY:
+        return 1 / amplitude
+    if amplitude or (channel.paths is not None and channel.paths[:2].any()):
+        raise InputError(
+            "the channel has lost over 500 dB, too much to `normalize`; give a shorter `distance`"
+        )
+    return 1.0
 
 
 def _sample(file: ChannelFile, link: Link) -> Iterator[Rays | Channel]:

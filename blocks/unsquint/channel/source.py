@@ -105,10 +105,12 @@ class ChannelSource(Block):
 
     def adapt(self, link: Link) -> Link:
         if self.channel == "los":
-            link = link_for_los(link, self.azimuth or 0)
+            link = link_for_los(link, self.azimuth or 0, 90 if self.zenith is None else self.zenith)
         elif self.file is not None:
             link = realizations.fitted_link(link, self.file, self.channel)
-        sure = self.channel in registry.BUILT_IN if self.file is None else self.file.built_from_rays
+        if self.file is None:
+            return link.replace(built_from_rays=self.channel in registry.BUILT_IN)
+        sure = self.file.built_from_rays and not realizations.redescribed(self.file, link)
         return link.replace(built_from_rays=sure)
 
     def prepare(self) -> None:
@@ -138,8 +140,9 @@ class ChannelSource(Block):
         self._origin = None if self.speed is None else self.realization(0)
         if self._origin is not None and self._origin.paths is None:
             raise InputError(f"`speed` needs paths with angles, and {self.channel} has none; leave it out")
-        if not link.sees_sines_alone:
-            self.realization(0)  # so that what cannot work is refused before any frame
+        # A first draw, so that what cannot work is refused before any frame.
+        if not link.sees_sines_alone and (rays := self.realization(0).rays):
+            realizations.warn_of_turned_backs(rays, link)
 
     def _prepare_model(self) -> None:
         link, built_in = self.link, self.channel in registry.BUILT_IN
@@ -170,7 +173,7 @@ class ChannelSource(Block):
         if self._origin is None or self.speed is None or (rays := self._origin.rays) is None:
             return self.realization(self.frame)
         way = self.speed * (1e-3 if self.frame_interval is None else self.frame_interval) * self.frame
-        later = moved(rays, way, self.link.carrier)
+        later = moved(rays, way * self.link.rx_geometry.rotation[:, 1], self.link.carrier)
         return realizations.as_channel(later, self._origin.mean_sines, self.link, normalize=False)
 
     def realization(self, frame: int) -> Channel:

@@ -5,6 +5,7 @@ subcarrier's angles are scaled by f_k / f_c first, as in the ideal dictionary, s
 """
 
 import functools
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -16,13 +17,14 @@ from unsquint.model.users import Users
 from unsquint.numerics.jit import Array
 from unsquint.numerics.phasors import phasors
 from unsquint.numerics.tables import cached_table
-from unsquint.settings.errors import InputError
+from unsquint.settings.errors import InputError, warn
 
 _OVERSAMPLING = 1.5  # of the angles, which leaves room for the overlap past endfire
 _OVERLAP = 0.15  # in sines
 _SMOOTHING = 0.6, 0.7  # of the power, in cells of delay and of angle
 _MARGIN = 1.4  # above the noise floor for one row; the power of several is steadier
 _CLEAR_PEAK = 10  # in margins; white noise stays below it
+_TAPERED_WIDTH = 4  # cells
 _LEAST_CELLS = 256  # with fewer, noise cannot be told from channel
 
 
@@ -38,6 +40,12 @@ def denoise(h: Complex, link: Link, offsets: Real) -> Complex:
     """h (K, N_R, N_T), at evenly spaced `offsets` from the carrier, with most of its white noise removed."""
     assert link.tx_geometry.grid is not None
     axes = [count for count in link.tx_geometry.grid if count > 1] or [1]
+    if len(axes) > 1 and not _has_room(h.reshape(*h.shape[:2], *axes)):
+        warn(
+            f"`denoise` cannot tell noise from channel on {link.tx_array} with {len(h)} subcarriers; "
+            "give more"
+        )
+        return h
     straightening = _straightening(h, link, offsets)
     plane = (h if straightening is None else h * straightening).reshape(*h.shape[:2], *axes)
     noise = _noise(plane, tuple(1 + offsets / link.carrier), link.receivers)
@@ -100,11 +108,18 @@ def _straightening(h: Complex, link: Link, offsets: Real) -> Complex | None:
     return phasors(-np.multiply.outer(link.carrier + offsets, rings[np.argmax(sharpness, axis=0)]))
 
 
+def _has_room(h: Complex) -> bool:
+    """For quiet cells between the paths. On a plane, the taper spreads a path along both axes."""
+    if h.ndim == 3:
+        return bool(h[:, 0].size >= _LEAST_CELLS)
+    return len(h) * math.prod(max(1.0, count / _TAPERED_WIDTH) for count in h.shape[2:]) >= _LEAST_CELLS / 2
+
+
 def noise_variance(h: Complex) -> float:
     """From the quiet cells of a tapered delay-angle spectrum, in which paths leak next to nothing."""
     from scipy import fft
 
-    if h[:, 0].size < _LEAST_CELLS:
+    if not _has_room(h):
         return 0.0
     tapers = (np.kaiser(count, 8) for count in h[:, 0].shape)
     taper = functools.reduce(np.multiply.outer, tapers).astype(np.float32)[:, None]

@@ -1,11 +1,13 @@
 """The link budget in dB, from the transmit power to the SNR that a run measured."""
 
+import math
 from collections.abc import Mapping
 
 from unsquint.metrics.results import RateResult
 from unsquint.model.defaults import noise_dbm
 from unsquint.settings.units import format_quantity
 
+_FAINTEST_DB = -350  # below this gain, single precision no longer tells what arrives
 Budget = list[tuple[str, float, str]]
 """Rows of a name, a figure and its unit."""
 
@@ -16,16 +18,18 @@ def budget(
     """Empty without a transmit power. The two losses are those at the link's distance, where they apply."""
     best = max(results.values(), key=lambda result: (result.architecture != "digital", result.rate))
     link, at_antenna = best.link, best.antenna_snr_db
-    if link.tx_power_dbm is None or link.noise_figure_db is None or at_antenna is None:
+    if link.tx_power_dbm is None or link.noise_figure_db is None:
         return []
     rows: Budget = [("transmit power", link.tx_power_dbm, "dBm")]
-    rest, others = at_antenna - link.snr_db, "channel's mean gain"
+    rest, others = (-math.inf if at_antenna is None else at_antenna - link.snr_db), "channel's mean gain"
     if free_space_db is not None and link.distance is not None:
         rows.append((f"free space over {format_quantity(link.distance, 'm')}", free_space_db, "dB"))
         rest, others = rest - free_space_db, "elements and further paths"
     if absorption_db is not None:
         rows.append(("absorption", absorption_db, "dB"))
         rest -= absorption_db
+    if at_antenna is None or at_antenna - link.snr_db < _FAINTEST_DB:
+        return rows
     rows.append((others, rest, "dB"))
     noise = f"noise in {format_quantity(link.bandwidth, 'Hz')}, with its figure"
     rows += [

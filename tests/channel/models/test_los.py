@@ -59,3 +59,34 @@ def test_a_link_that_cannot_be_gets_one_line(capsys, flags, cause):
     assert dispatch(["run", "--normalize", "--precoder=rate-max", *flags.split()]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
+
+
+@pytest.mark.parametrize("metres", [10, 20])
+def test_a_channel_that_the_air_has_all_but_absorbed_is_normalized_truly(metres):
+    link = us.Link(tx_antennas=16, carrier=557e9, bandwidth=1e9, subcarriers=4, distance=metres)
+    assert np.mean(np.abs(drawn(link, "los", normalize=True).h) ** 2) == pytest.approx(1, rel=1e-4)
+    with pytest.raises(us.InputError, match="shorter `distance`"):
+        drawn(link.replace(distance=6 * metres), "los", normalize=True)
+
+
+def test_the_budget_shows_why_nothing_arrives(capsys):
+    flags = "--channel=los --carrier=557GHz --distance=60 --tx-power-dbm=10 --noise-figure-db=5 --frames=1"
+    rows = {row["name"]: row["value"] for row in run_json(capsys, *flags.split())["budget"]}
+    assert rows.keys() == {"transmit power", "free space over 60 m", "absorption"}
+    assert rows["absorption"] < -300
+
+
+def test_a_directional_receiver_faces_the_transmitter():
+    link = us.Link(tx_antennas=1, rx_array="planar:1x1:element=tr38901", distance=20, **BUDGET)
+    heard, plain = (
+        drawn(each, "los", azimuth=70, zenith=150).h for each in (link, link.replace(rx_array="planar:1x1"))
+    )
+    assert np.abs(heard / plain) == pytest.approx(10**0.4, rel=1e-4)
+
+
+@pytest.mark.parametrize(("facing", "towards"), [(0, -0.5), (90, np.sqrt(0.75))])
+def test_a_receiver_moves_along_its_own_array(facing, towards):
+    link = us.Link(tx_antennas=4, rx_array=f"line:facing={facing}", distance=20, wavefront="plane")
+    with us.ChannelSource("los", speed=0.1, azimuth=30, normalize=True).alone(link) as draw:
+        first, second = draw().h, draw().h
+    assert np.angle(np.vdot(first, second)) == pytest.approx(-2 * np.pi * 1e-4 * 1e11 / C * towards, abs=1e-4)

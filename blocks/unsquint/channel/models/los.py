@@ -9,7 +9,7 @@ from unsquint.model.rays import DIRECT, Rays, direction
 from unsquint.settings.errors import InputError
 
 
-def link_for_los(link: Link, azimuth: float = 0.0) -> Link:
+def link_for_los(link: Link, azimuth: float, zenith: float) -> Link:
     """Unless the link says otherwise, waves are spherical and a directional receiver faces the sender."""
     if link.distance is None:
         raise InputError("`channel` los needs the receiver's place; give `distance`, such as 20m")
@@ -19,8 +19,9 @@ def link_for_los(link: Link, azimuth: float = 0.0) -> Link:
         )
     changes: dict[str, str] = {} if "wavefront" in link.given else {"wavefront": "spherical"}
     receiver = ArraySpec.of("rx_array", link.rx_array)
-    if link.rx_geometry.directional and "facing" not in receiver.options("rx_array"):
-        changes["rx_array"] = receiver.with_option(f"facing={(azimuth + 180) % 360:g}")
+    if link.rx_geometry.directional and "facing" not in (given := receiver.options("rx_array")):
+        tilt = f":tilt={90 - zenith:g}" * ("tilt" not in given and receiver.kind != "circular")
+        changes["rx_array"] = receiver.with_option(f"facing={(azimuth + 180) % 360:g}{tilt}")
     return link.replace(**changes)
 
 

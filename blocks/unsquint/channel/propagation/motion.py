@@ -1,13 +1,13 @@
 """A receiver that moves."""
 
 from unsquint.model.geometry import SPEED_OF_LIGHT
-from unsquint.model.rays import Rays
+from unsquint.model.rays import Rays, Real
 from unsquint.numerics.phasors import phasors
 
 
-def moved(rays: Rays, distance: float, carrier: float) -> Rays:
-    """The rays once the receiver has gone `distance` metres along its array: each turns by its Doppler.
+def moved(rays: Rays, way: Real, carrier: float) -> Rays:
+    """The rays once the receiver has gone `way`, a vector in metres: each turns by its Doppler.
 
-    Over arrival angles uniform on the circle, the correlation with the start is J0(2π distance / λ).
+    Over arrival angles uniform on the circle, the correlation with the start is J0(2π |way| / λ).
     """
-    return rays.scaled(phasors(-distance * carrier / SPEED_OF_LIGHT * rays.rx_sine, complex))
+    return rays.scaled(phasors((-way * carrier / SPEED_OF_LIGHT) @ rays.arrival, complex))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from unsquint.hardware.cascades import fitted_to_cascades
 from unsquint.model.frames import Channel, Complex, check_array
 from unsquint.model.link import Link
 from unsquint.precoding.algorithm import Algorithm, Random
@@ -14,6 +15,7 @@ from unsquint.settings.plugins import Plugin
 
 # In carrier periods an antenna. Steering needs half of one, so a delay past this is in another unit.
 _PLAUSIBLE_DELAY = 1e4
+_EXACT = 1e-15  # seconds
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,14 @@ def _beams(phases: Any, delays: Any, link: Link) -> AnalogDesign:
     delays = np.array(delays, np.float64, order="C")
     if np.abs(delays).max() * link.carrier > _PLAUSIBLE_DELAY * link.tx_antennas:
         warn("a precoder's delays are far longer than the array; return them in seconds, not ns or ps")
+    if link.delay_network.cascades:
+        missed = np.ptp(fitted_to_cascades(delays, link) - delays, axis=0) > (link.delay_step or 0) + _EXACT
+        if missed.any():
+            warn(
+                f"{link.ttd_topology} lines cannot set a precoder's delays, and take the nearest that they "
+                "can; "
+                "along each series, let the delay rise by 0 to `max_delay` a line"
+            )
     at_carrier = carried(
         np.array(connected * phases / np.abs(phases), np.complex64, order="C"),
         delays,

@@ -56,7 +56,7 @@ class Updates:
         if self._reporter:
             self._reporter.add(report | self.summary | {"cut": shape.cut})
         if announce:
-            log.info("%s", self._described(shape))
+            log.info("%s", self._described(shape, link))
         for kind, caution in self._cautions(shape, effective, link):
             if kind not in self._warned:
                 self._warned.add(kind)
@@ -81,9 +81,10 @@ class Updates:
         for queue in self._queues:
             queue.clear()
 
-    def _described(self, shape: Shape) -> str:
+    def _described(self, shape: Shape, link: Link) -> str:
         now, snr = self.summary, self.summary["output_snr_db"]
-        words = f"{now['precoder'] or 'the precoder'}: {now['rate']:.2f} bit/s/Hz at {now['snr_db']:g} dB, "
+        level = f"{now['snr_db']:g} dB" if link.tx_power_dbm is None else f"{link.tx_power_dbm:g} dBm"
+        words = f"{now['precoder'] or 'the precoder'}: {now['rate']:.2f} bit/s/Hz at {level}, "
         words += "no noise" if snr is None else f"SNR {snr:.1f} dB at the output"
         if taps := self._view.taps:
             words += f"; delay {shape.delay} of {taps} taps, which cut off {shape.cut:.2%} of the energy"

@@ -85,7 +85,9 @@ def _lines(
         return [(0.0, None)]  # one delay for a whole chain changes nothing (Lemma 2)
     usual = [_rounded(1 / (parts * link.bandwidth), 3) for parts in _STEPS_PER_RESOLUTION]
     if not ranges:
-        return [(longest, step) for step in steps or usual for longest in _ranges(link, ttds, step)]
+        # A table that names its lines fixes their count, so there a range of 0 stands for none.
+        none = [(0.0, None)] * (link.tx_geometry.line_labels is not None and "ttds" not in given)
+        return [*none, *((longest, step) for step in steps or usual for longest in _ranges(link, ttds, step))]
     pairs = []
     for longest in ranges:
         fitting = [step for step in steps or usual if None in (step, longest) or step <= longest]
