@@ -8,6 +8,7 @@ from unsquint.model.geometry import SPEED_OF_LIGHT
 from unsquint.model.link import Link
 from unsquint.model.rays import DIRECT, ROWS, RX_RANGE, TX_RANGE, Rays
 from unsquint.numerics.jit import Array, contiguous
+from unsquint.numerics.lags import element_lags
 from unsquint.numerics.linalg.ray_sum import ONES, sum_rays
 
 
@@ -32,15 +33,15 @@ def response(rays: Rays, link: Link, offsets: Real | None = None) -> Complex:
 
 def departure_lags(rays: Rays, link: Link) -> Real:
     """(rays, N_T)"""
-    return link.tx_geometry.lags(
-        rays.departure, rays.table[TX_RANGE] if link.wavefront == "spherical" else None
+    return element_lags(
+        link.tx_geometry, rays.departure, rays.table[TX_RANGE] if link.wavefront == "spherical" else None
     )
 
 
 def _end_by_end(rays: Rays, link: Link, offsets: Real, h: Complex, row: int) -> None:
     """Each array meets the ray as if the other were a point."""
     rx, arrival = link.rx_geometry, rays.arrival
-    lags = rx.lags(arrival, rays.table[RX_RANGE] if link.wavefront == "spherical" else None)
+    lags = element_lags(rx, arrival, rays.table[RX_RANGE] if link.wavefront == "spherical" else None)
     gains = np.empty(lags.shape[::-1], complex)
     gains[:] = rays.gain if (pattern := rx.gains(arrival)) is None else rays.gain * pattern.T
     row_lags = np.add(lags.T, rays.delay, order="C")
@@ -57,7 +58,7 @@ def _pair_by_pair(rays: Rays, link: Link, offsets: Real, h: Complex, row: int) -
     for element, position in enumerate(rx.positions.T):
         places = rays.departure * lengths + position[:, None]
         ranges = np.linalg.norm(places, axis=0)
-        lags = tx.lags(places / ranges, ranges)
+        lags = element_lags(tx, places / ranges, ranges)
         amplitudes = lengths[:, None] / (ranges[:, None] + SPEED_OF_LIGHT * lags)
         if (sent := tx.gains(places / ranges)) is not None:
             amplitudes = amplitudes * sent

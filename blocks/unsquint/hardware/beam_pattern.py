@@ -8,6 +8,7 @@ from unsquint.model.link import Link
 from unsquint.model.rays import direction
 from unsquint.numerics.guard import checked_weights
 from unsquint.numerics.jit import contiguous
+from unsquint.numerics.lags import element_lags
 from unsquint.numerics.linalg.ray_sum import ONES, sum_rays
 from unsquint.numerics.phasors import phasors
 from unsquint.settings.errors import InputError
@@ -57,7 +58,7 @@ def analog_pattern(
     )
     for first in range(0, len(ranges), step):
         towards, far = directions[:, first : first + step], ranges[first : first + step]
-        lags = contiguous(geometry.lags(towards, None if np.isnan(far).all() else far).T, np.float64)
+        lags = contiguous(element_lags(geometry, towards, far).T, np.float64)
         elements = geometry.gains(towards)
         amplitudes = (
             ONES

@@ -64,25 +64,9 @@ class Geometry:
         return self.kind == "line" and self.spacing == HALF_WAVELENGTH
 
     @cached_property
-    def _plane_lags(self) -> Real:
+    def axial_lags(self) -> Real:
+        """Seconds by which each element lags the origin for a plane wave along x, y and z, (3, elements)."""
         return self.positions / -SPEED_OF_LIGHT
-
-    @cached_property
-    def _squared_lags(self) -> Real:
-        return np.asarray(np.square(self._plane_lags).sum(axis=0))
-
-    def lags(self, directions: Real, ranges: Real | None = None) -> Real:
-        """Seconds by which each element lags the origin, (rays, elements), for directions (3, rays).
-
-        A wave is spherical about the point at its range, and plane where that is NaN or not given.
-        """
-        plane: Real = np.dot(directions.T, self._plane_lags)
-        if ranges is None:
-            return plane
-        # (|R e - p| - R) / c, in a form that loses no digits far away.
-        bend = np.fmax(SPEED_OF_LIGHT / ranges, 0)[:, None]
-        excess = 2 * plane + bend * self._squared_lags
-        return np.asarray(excess / (1 + np.sqrt(np.abs(1 + bend * excess))))
 
     def gains(self, directions: Real) -> Real | None:
         """Each element's amplitude gain, (rays, elements) or (rays, 1) for all. None if isotropic."""

@@ -83,11 +83,11 @@ class Rays:
 
     @property
     def departure(self) -> Real:
-        return self.table.take(_TX, axis=0)
+        return self._rows(TX_X, TX_Y, TX_Z)
 
     @property
     def arrival(self) -> Real:
-        return self.table.take(_RX, axis=0)
+        return self._rows(RX_X, RX_Y, RX_Z)
 
     @property
     def tx_sine(self) -> Real:
@@ -101,6 +101,10 @@ class Rays:
     @property
     def user(self) -> Real:
         return self.table[USER, :]
+
+    def _rows(self, x: int, y: int, z: int) -> Real:
+        # Indexing by a list would hand over the GIL, which costs far more than this copy.
+        return np.array((self.table[x], self.table[y], self.table[z]))
 
     def of_user(self, user: int) -> "Rays":
         return Rays(np.ascontiguousarray(self.table[:, self.user == user]))

@@ -10,6 +10,7 @@ from unsquint.model.frames import Channel, Complex, Real
 from unsquint.model.geometry import SPEED_OF_LIGHT
 from unsquint.model.link import Link
 from unsquint.model.rays import TX_RANGE, direction
+from unsquint.numerics.lags import element_lags
 from unsquint.numerics.linalg.antenna_last import unit_modulus
 from unsquint.precoding.design import design
 
@@ -31,7 +32,7 @@ class View:
 
     def lags(self) -> Real:
         towards = direction(*np.radians([[self.azimuth], [self.zenith]]))
-        return self.link.tx_geometry.lags(towards, np.array([self.distance]))
+        return element_lags(self.link.tx_geometry, towards, np.array([self.distance]))
 
     def draw(self, axes: Any, phases: Complex, delays: Real) -> Any:
         """Over angle and frequency."""
