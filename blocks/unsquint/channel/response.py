@@ -7,9 +7,9 @@ from unsquint.model.frames import Complex, Real, check_array
 from unsquint.model.geometry import SPEED_OF_LIGHT
 from unsquint.model.link import Link
 from unsquint.model.rays import DIRECT, ROWS, RX_RANGE, TX_RANGE, Rays
-from unsquint.numerics.jit import Array, contiguous
+from unsquint.numerics.jit import contiguous
 from unsquint.numerics.lags import element_lags
-from unsquint.numerics.linalg.ray_sum import ONES, sum_rays
+from unsquint.numerics.linalg.ray_sum import amplitude_table, sum_rays
 
 
 def response(rays: Rays, link: Link, offsets: Real | None = None) -> Complex:
@@ -45,7 +45,7 @@ def _end_by_end(rays: Rays, link: Link, offsets: Real, h: Complex, row: int) -> 
     gains = np.empty(lags.shape[::-1], complex)
     gains[:] = rays.gain if (pattern := rx.gains(arrival)) is None else rays.gain * pattern.T
     row_lags = np.add(lags.T, rays.delay, order="C")
-    amplitudes = _full(link.tx_geometry.gains(rays.departure), link) if link.tx_geometry.directional else ONES
+    amplitudes = amplitude_table(link.tx_geometry.gains(rays.departure), (len(rays), link.tx_antennas))
     tones = tone_gains(rays, link, offsets)
     sum_rays(gains, row_lags, departure_lags(rays, link), amplitudes, tones, *_band(link, offsets), h, row)
 
@@ -64,12 +64,8 @@ def _pair_by_pair(rays: Rays, link: Link, offsets: Real, h: Complex, row: int) -
             amplitudes = amplitudes * sent
         gains = contiguous([rays.gain * heard[:, element]], np.complex128)
         delays = (rays.delay + (ranges - lengths) / SPEED_OF_LIGHT)[None]
-        sum_rays(gains, delays, lags, _full(amplitudes, link), tones, *_band(link, offsets), h, row + element)
-
-
-def _full(amplitudes: Array | None, link: Link) -> Array:
-    assert amplitudes is not None
-    return np.array(np.broadcast_to(amplitudes, (len(amplitudes), link.tx_antennas)), np.float32, order="C")
+        amplitudes = amplitude_table(amplitudes, lags.shape)
+        sum_rays(gains, delays, lags, amplitudes, tones, *_band(link, offsets), h, row + element)
 
 
 def _band(link: Link, offsets: Real) -> tuple[float, float]:

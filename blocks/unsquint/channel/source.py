@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from unsquint.channel import realizations
+from unsquint.channel import cautions, realizations
 from unsquint.channel.models import registry
 from unsquint.channel.models.los import link_for_los
 from unsquint.channel.propagation.distance import free_space, travelled
@@ -127,7 +127,7 @@ class ChannelSource(Block):
         else:
             self._stored = self._file.frames_for(link)
             self._takes_loss = realizations.takes_loss(self._file, link, self.channel)
-            realizations.warn_of_file(self._file, link, self.channel, self.normalize)
+            cautions.warn_of_file(self._file, link, self.channel, self.normalize)
         if (
             link.distance is not None
             and self._takes_loss
@@ -135,14 +135,14 @@ class ChannelSource(Block):
             and not self.normalize
         ):
             gain_db = 20 * math.log10(free_space(link.distance, link.carrier))
-            realizations.warn_of_gains(gain_db, link, f"{self.channel} at this `distance`")
+            cautions.warn_of_gains(gain_db, link, f"{self.channel} at this `distance`")
         self._length = self.length
         self._origin = None if self.speed is None else self.realization(0)
         if self._origin is not None and self._origin.paths is None:
             raise InputError(f"`speed` needs paths with angles, and {self.channel} has none; leave it out")
         # A first draw, so that what cannot work is refused before any frame.
         if not link.sees_sines_alone and (rays := self.realization(0).rays):
-            realizations.warn_of_turned_backs(rays, link)
+            cautions.warn_of_turned_backs(rays, link)
 
     def _prepare_model(self) -> None:
         link, built_in = self.link, self.channel in registry.BUILT_IN
@@ -165,7 +165,7 @@ class ChannelSource(Block):
                     f"`distance` and `absorption` act on paths; let {self.channel} return rays(...)"
                 )
             if not self.normalize:
-                realizations.warn_of_model(drawn, link, self.channel)
+                cautions.warn_of_model(drawn, link, self.channel)
 
     def work(self) -> Any:
         if self._length is not None and self.frame >= self._length:

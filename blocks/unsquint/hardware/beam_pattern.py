@@ -9,7 +9,7 @@ from unsquint.model.rays import direction
 from unsquint.numerics.guard import checked_weights
 from unsquint.numerics.jit import contiguous
 from unsquint.numerics.lags import element_lags
-from unsquint.numerics.linalg.ray_sum import ONES, sum_rays
+from unsquint.numerics.linalg.ray_sum import ONES, amplitude_table, sum_rays
 from unsquint.numerics.phasors import phasors
 from unsquint.settings.errors import InputError
 from unsquint.settings.memory import check_memory
@@ -60,11 +60,7 @@ def analog_pattern(
         towards, far = directions[:, first : first + step], ranges[first : first + step]
         lags = contiguous(element_lags(geometry, towards, far).T, np.float64)
         elements = geometry.gains(towards)
-        amplitudes = (
-            ONES
-            if elements is None
-            else np.array(np.broadcast_to(elements.T, lags.shape), np.float32, order="C")
-        )
+        amplitudes = amplitude_table(None if elements is None else elements.T, lags.shape)
         field = np.empty((len(offsets), len(gains), len(far)), np.complex64)
         sum_rays(gains, contiguous(of_antennas.T, np.float64), lags, amplitudes, ONES, *band, field, 0)
         pattern[:, first : first + step] = np.square(np.abs(field)).swapaxes(1, 2)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 GAIN_RE, GAIN_IM, DELAY, TX_Y, RX_Y, USER, TX_X, RX_X, TX_Z, RX_Z, TX_RANGE, RX_RANGE = range(12)
 FREE_SPACE, DIRECT, ROWS = 12, 13, 14
 PATH_ROWS = 6
+NO_DELAY = 1e-12  # seconds; a first path this early has had its delay taken off
 _TX, _RX = np.array([TX_X, TX_Y, TX_Z]), np.array([RX_X, RX_Y, RX_Z])
 
 Real = NDArray[np.float64]

@@ -5,11 +5,9 @@ import numpy as np
 from unsquint.model.frames import Real
 from unsquint.model.geometry import SPEED_OF_LIGHT
 from unsquint.model.link import Link
-from unsquint.model.rays import DELAY, FREE_SPACE, RX_RANGE, TX_RANGE, Rays
+from unsquint.model.rays import DELAY, FREE_SPACE, NO_DELAY, RX_RANGE, TX_RANGE, Rays
 from unsquint.settings.errors import InputError
 from unsquint.settings.units import format_quantity
-
-_AT_ONCE = 1e-12  # seconds; a first path this early has had its delay taken off
 
 
 def free_space(length: Real | float, frequency: Real | float) -> Real:
@@ -18,7 +16,7 @@ def free_space(length: Real | float, frequency: Real | float) -> Real:
 
 
 def has_absolute_delays(rays: Rays) -> bool:
-    return bool((rays.delay > _AT_ONCE).all())
+    return bool((rays.delay > NO_DELAY).all())
 
 
 def travelled(rays: Rays, link: Link, with_loss: bool) -> Rays:
@@ -42,7 +40,7 @@ def _with_ranges(rays: Rays, link: Link) -> Rays:
     unknown = np.isnan(ranges)
     if not has_absolute_delays(rays) and unknown[: 1 + (len(link.rx_geometry) > 1)].any():
         raise _no_lengths("`wavefront` spherical")
-    ranges = np.where(unknown, SPEED_OF_LIGHT * np.maximum(rays.delay, _AT_ONCE), ranges)
+    ranges = np.where(unknown, SPEED_OF_LIGHT * np.maximum(rays.delay, NO_DELAY), ranges)
     rays = rays.changed({TX_RANGE: ranges[0], RX_RANGE: ranges[1]})
     if ranges.min(initial=np.inf) <= max(link.tx_geometry.reach, link.rx_geometry.reach):
         check_outside(rays, link)

@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike
 from unsquint.model.frames import Real
 from unsquint.model.geometry import SPEED_OF_LIGHT, Geometry
 from unsquint.model.link import Link
-from unsquint.model.rays import Rays
+from unsquint.model.rays import NO_DELAY, Rays
 
 _MIRROR = np.diag([1.0, -1.0, 1.0])
-_AT_ONCE = 1e-12
 
 
 def referred(gain: ArrayLike, delay: Real, directions: Real, link: Link) -> Rays:
@@ -26,7 +25,7 @@ def referred(gain: ArrayLike, delay: Real, directions: Real, link: Link) -> Rays
     )
     # Delays that count from the first path must still be known as such, and a common shift changes no rate.
     shifted = delay + tx[2] + rx[2]
-    if not link.sees_sines_alone and len(delay) and delay.min() <= _AT_ONCE:
+    if not link.sees_sines_alone and len(delay) and delay.min() <= NO_DELAY:
         shifted -= shifted.min()
     return Rays.of(gain, shifted, tx[0], rx[0], ranges=(tx[1], rx[1]))
 
@@ -37,7 +36,7 @@ def _lengths(delay: Real, link: Link) -> Real | None:
         return None
     if link.distance is not None:
         return np.asarray(SPEED_OF_LIGHT * (delay - delay.min()) + link.distance)
-    return SPEED_OF_LIGHT * delay if delay.min() > _AT_ONCE else None
+    return SPEED_OF_LIGHT * delay if delay.min() > NO_DELAY else None
 
 
 def _end(

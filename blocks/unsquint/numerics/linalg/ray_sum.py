@@ -15,6 +15,11 @@ _PATHS_AT_ONCE = 48  # their steering phasors then stay in the first-level cache
 _ROWS, _VALUES = (4, 2) if WIDE_REGISTERS else (2, 1)
 
 
+def amplitude_table(amplitudes: Array | None, shape: tuple[int, ...]) -> Array:
+    """Amplitudes as `sum_rays` takes them, from values that broadcast to `shape`, or from None for 1."""
+    return ONES if amplitudes is None else np.array(np.broadcast_to(amplitudes, shape), np.float32, order="C")
+
+
 @kernel
 def sum_rays(
     gains: Array,
